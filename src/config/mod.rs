@@ -1,0 +1,1 @@
+//! `datoria-config.json`.

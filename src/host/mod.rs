@@ -1,0 +1,1 @@
+//! Finds, transpiles and evaluates a project, and yields its `Model`.

@@ -1,0 +1,1 @@
+//! Column lineage and classifiers, from the typed tree.

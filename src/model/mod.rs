@@ -1,0 +1,87 @@
+//! What a project defines, as plain data: no I/O, no SQL analysis.
+
+mod expression;
+mod fragment;
+mod governance;
+mod job;
+mod name;
+mod partition;
+mod table;
+mod test;
+mod text;
+mod types;
+mod udf;
+mod validate;
+mod value;
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+pub use expression::*;
+pub use fragment::*;
+pub use governance::*;
+pub use job::*;
+pub use name::*;
+pub use partition::*;
+pub use table::*;
+pub use test::*;
+pub use text::*;
+pub use types::*;
+pub use udf::*;
+pub use validate::*;
+pub use value::*;
+
+/// Every definition of a project, in a deterministic order.
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub datasets: IndexMap<DatasetId, Dataset>,
+    pub tables: IndexMap<ObjectId, Arc<Table>>,
+    pub views: IndexMap<ObjectId, Arc<View>>,
+    pub udfs: IndexMap<UdfId, Arc<Udf>>,
+    /// By destination, which has at most one job.
+    pub jobs: IndexMap<ObjectId, Arc<Job>>,
+    /// Exported fragments, by the name of their export.
+    pub fragments: IndexMap<String, Fragment>,
+    pub unit_tests: Vec<UnitTest>,
+    pub data_tests: Vec<Assertion>,
+    pub classifiers: IndexMap<String, Classifier>,
+    pub function_rules: Vec<FunctionRule>,
+    pub checks: Vec<Assertion>,
+    pub reports: Vec<Report>,
+}
+
+impl Model {
+    pub fn job_named(&self, name: &str) -> Option<&Arc<Job>> {
+        self.jobs.values().find(|job| job.names().any(|own| own == name))
+    }
+
+    /// Tables, then views.
+    pub fn relations(&self) -> impl Iterator<Item = &ObjectId> {
+        self.tables.keys().chain(self.views.keys())
+    }
+}
+
+/// Bounds on what a project may ask of the machine. The config can raise each.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Limits {
+    pub evaluation_time: std::time::Duration,
+    pub evaluation_bytes: u64,
+    pub source_file_bytes: u64,
+    pub query_bytes: u64,
+    pub sql_nesting: usize,
+    pub executions: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            evaluation_time: std::time::Duration::from_secs(60),
+            evaluation_bytes: 1 << 30,
+            source_file_bytes: 16_000_000,
+            query_bytes: 16_000_000,
+            sql_nesting: 256,
+            executions: 5_000_000,
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Names of datasets and of the objects in them, and where a target keeps each object.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct DatasetId {
+    pub project: Arc<str>,
+    pub name: Arc<str>,
+}
+
+impl DatasetId {
+    pub fn new(project: &str, name: &str) -> Self {
+        Self { project: project.into(), name: name.into() }
+    }
+
+    pub fn object(&self, name: &str) -> ObjectId {
+        ObjectId { dataset: self.clone(), name: name.into() }
+    }
+}
+
+impl fmt::Display for DatasetId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.project, self.name)
+    }
+}
+
+/// A table, view or routine. Case matters, as it does on BigQuery.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ObjectId {
+    pub dataset: DatasetId,
+    pub name: Arc<str>,
+}
+
+impl ObjectId {
+    /// `dataset.name`, which is how messages name it.
+    pub fn short(&self) -> String {
+        format!("{}.{}", self.dataset.name, self.name)
+    }
+
+    /// Whether `end` is `name`, `dataset.name` or `project.dataset.name`.
+    pub fn ends_with(&self, end: &str) -> bool {
+        let Some(rest) = end.strip_suffix(&*self.name) else { return false };
+        let Some(rest) = rest.strip_suffix('.') else { return rest.is_empty() };
+        let Some(rest) = rest.strip_suffix(&*self.dataset.name) else { return false };
+        rest.is_empty() || rest.strip_suffix('.') == Some(&*self.dataset.project)
+    }
+}
+
+impl fmt::Display for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.dataset, self.name)
+    }
+}
+
+/// Where objects really are under `--dataset` or in a sandbox. Only a warehouse applies it: all else uses declared names.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Placement {
+    /// The dataset that takes the moved objects, and has a ledger of its own.
+    pub dataset: Option<DatasetId>,
+    pub moved: BTreeMap<ObjectId, ObjectId>,
+}
+
+impl Placement {
+    pub fn of<'a>(&'a self, declared: &'a ObjectId) -> &'a ObjectId {
+        self.moved.get(declared).unwrap_or(declared)
+    }
+}

@@ -1,0 +1,177 @@
+//! Datasets, tables, views and their fields.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::{DatasetId, Expectation, Fragment, Label, ObjectId, Partitioning, Rule, StructField, Type};
+use crate::diagnostic::Location;
+
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    pub id: DatasetId,
+    pub location: String,
+    pub description: Option<String>,
+    pub labels: BTreeMap<String, String>,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub id: ObjectId,
+    /// Someone else's: never created or altered on BigQuery.
+    pub is_source: bool,
+    pub partitioning: Partitioning,
+    pub schema: Vec<Field>,
+    pub description: Option<String>,
+    pub labels: BTreeMap<String, String>,
+    pub clustering: Vec<String>,
+    pub partition_expiration: Option<Duration>,
+    pub require_partition_filter: bool,
+    /// A source's own, where it differs from its dataset's.
+    pub location: Option<String>,
+    pub tests: Vec<Expectation>,
+    pub classifiers: Vec<Label>,
+    pub reclassify: Vec<Rule>,
+    pub local_data: Option<LocalData>,
+    pub at: Option<Location>,
+}
+
+impl Table {
+    pub fn new(id: ObjectId, partitioning: Partitioning, schema: Vec<Field>) -> Self {
+        Self {
+            id,
+            is_source: false,
+            partitioning,
+            schema,
+            description: None,
+            labels: BTreeMap::new(),
+            clustering: Vec::new(),
+            partition_expiration: None,
+            require_partition_filter: false,
+            location: None,
+            tests: Vec::new(),
+            classifiers: Vec::new(),
+            reclassify: Vec::new(),
+            local_data: None,
+            at: None,
+        }
+    }
+
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.schema.iter().find(|field| field.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The stored column that `*` leaves out, if the partitioning has one.
+    pub fn pseudo_column(&self) -> Option<Field> {
+        let ty = match self.partitioning {
+            Partitioning::IngestionTime(_) => Type::Timestamp,
+            Partitioning::Sharded => Type::String,
+            _ => return None,
+        };
+        Some(Field::new(self.partitioning.column()?, &ty))
+    }
+
+    /// The type of the column or pseudo-column that decides a row's partition.
+    pub fn key_type(&self) -> Option<Type> {
+        self.pseudo_column().as_ref().or_else(|| self.field(self.partitioning.column()?)).map(Field::ty)
+    }
+}
+
+/// Files that fill a table on local targets, and what settles their ambiguities.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LocalData {
+    /// A path or glob from the project's root.
+    pub path: String,
+    pub options: FileOptions,
+}
+
+/// Each is detected when it is absent; where a file leaves one in doubt, that is an error which names it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct FileOptions {
+    pub encoding: Option<String>,
+    pub delimiter: Option<char>,
+    /// `.` or `,`.
+    pub decimal: Option<char>,
+    /// `DMY` or `MDY`.
+    pub date_order: Option<String>,
+    /// A cell that means NULL, besides an empty one.
+    pub null_marker: Option<String>,
+    /// Lets a file have columns that the table lacks.
+    pub ignore_unknown_columns: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum Mode {
+    Nullable,
+    Required,
+    Repeated,
+}
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub name: String,
+    pub kind: FieldKind,
+    pub mode: Mode,
+    pub description: Option<String>,
+    pub tests: Vec<Expectation>,
+    pub classifiers: Vec<Label>,
+    pub reclassify: Vec<Rule>,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub enum FieldKind {
+    Scalar(Type),
+    Struct(Vec<Field>),
+}
+
+impl Field {
+    /// A field of any SQL type, NULLABLE unless it is an array.
+    pub fn new(name: &str, ty: &Type) -> Self {
+        let (mode, item) = ty.element().map_or((Mode::Nullable, ty), |element| (Mode::Repeated, element));
+        let child = |field: &StructField| Self::new(field.name.as_deref().unwrap_or_default(), &field.ty);
+        Self {
+            name: name.to_owned(),
+            kind: match item.fields() {
+                Some(fields) => FieldKind::Struct(fields.iter().map(child).collect()),
+                None => FieldKind::Scalar(item.clone()),
+            },
+            mode,
+            description: None,
+            tests: Vec::new(),
+            classifiers: Vec::new(),
+            reclassify: Vec::new(),
+            at: None,
+        }
+    }
+
+    /// The type that SQL sees: a REPEATED field is an array.
+    pub fn ty(&self) -> Type {
+        let item = match &self.kind {
+            FieldKind::Scalar(ty) => ty.clone(),
+            FieldKind::Struct(fields) => Type::Struct(
+                fields.iter().map(|field| StructField { name: Some(field.name.clone()), ty: field.ty() }).collect(),
+            ),
+        };
+        if self.mode == Mode::Repeated { Type::array(item) } else { item }
+    }
+
+    pub fn children(&self) -> &[Field] {
+        match &self.kind {
+            FieldKind::Struct(fields) => fields,
+            FieldKind::Scalar(_) => &[],
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct View {
+    pub id: ObjectId,
+    pub query: Fragment,
+    /// If declared, the query must fit it.
+    pub schema: Option<Vec<Field>>,
+    pub description: Option<String>,
+    pub at: Option<Location>,
+}

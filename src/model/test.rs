@@ -1,0 +1,103 @@
+//! Unit tests and data tests, as declared.
+
+use chrono::{DateTime, Utc};
+
+use super::{Fragment, ObjectId, Partition, Type, UdfId};
+use crate::diagnostic::{Location, Severity};
+
+/// A JavaScript value, before a column gives it a type.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Given {
+    Null,
+    Bool(bool),
+    Number(f64),
+    /// Its decimal digits.
+    BigInt(String),
+    String(String),
+    Date(DateTime<Utc>),
+    Bytes(Vec<u8>),
+    Array(Vec<Given>),
+    /// Without its `undefined` properties.
+    Object(Vec<(String, Given)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct UnitTest {
+    /// As given, or else the name of its export.
+    pub name: String,
+    pub description: Option<String>,
+    pub subject: Subject,
+    pub fixtures: Vec<Fixture>,
+    /// Objects. For a UDF, each row names its arguments and `result`.
+    pub expected: Vec<Given>,
+    pub execution_partition: Option<Partition>,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Subject {
+    /// By its destination.
+    Job(ObjectId),
+    View(ObjectId),
+    Fragment(Fragment),
+    Udf(UdfId),
+}
+
+/// Rows that stand in for a table, a view or a job's destination.
+#[derive(Clone, Debug)]
+pub struct Fixture {
+    pub relation: ObjectId,
+    pub rows: Vec<Given>,
+    pub at: Option<Location>,
+}
+
+/// One entry of a field's or table's `tests`.
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    pub kind: ExpectationKind,
+    pub severity: Severity,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExpectationKind {
+    NotNull,
+    Unique,
+    PrimaryKey,
+    ValidScalar(Fragment),
+    ValidAggregate(Fragment),
+    InAcceptedValues(Vec<Given>),
+    Minimum(Given),
+    Maximum(Given),
+    ExclusiveMinimum(Given),
+    ExclusiveMaximum(Given),
+    Between(Given, Given),
+    MinLength(u64),
+    MaxLength(u64),
+    Like(String),
+    TryCast(Type),
+    References {
+        table: ObjectId,
+        column: String,
+    },
+    UniqueColumns(Vec<String>),
+    /// `violation` is true of a bad row. In it, the identifier `CUSTOM_COLUMN` stands for the tested column.
+    Custom {
+        name: String,
+        violation: Fragment,
+        message: Option<String>,
+    },
+}
+
+/// What the SDK passes to a custom test's `violation`, as a `StringIdent`.
+pub const CUSTOM_COLUMN: &str = "__datoria_column__";
+
+/// A query that fails by returning rows: a `DataTest` over tables, or a `Check` over `datoria.*`.
+#[derive(Clone, Debug)]
+pub struct Assertion {
+    pub name: String,
+    pub description: Option<String>,
+    pub query: Fragment,
+    pub severity: Severity,
+    pub at: Option<Location>,
+}

@@ -1,0 +1,1 @@
+//! The rules that definitions must keep, apart from their SQL.

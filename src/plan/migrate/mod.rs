@@ -1,0 +1,1 @@
+//! Which schema changes bring the warehouse in line with the project.

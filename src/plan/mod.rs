@@ -1,0 +1,3 @@
+//! Which partitions to build, and why. Does no I/O and reads no clock.
+
+pub mod migrate;

@@ -1,0 +1,1 @@
+//! Schedules executions, and reports events. Prints nothing.

@@ -1,0 +1,1 @@
+//! Coercion, supertypes and which casts exist.

@@ -1,0 +1,1 @@
+//! Resolves names and types: a syntax tree becomes the typed tree.

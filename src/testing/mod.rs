@@ -1,0 +1,1 @@
+//! Unit tests, data tests and checks, on any warehouse.

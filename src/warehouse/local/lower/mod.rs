@@ -1,0 +1,1 @@
+//! Lowers the typed tree to DuckDB's SQL.

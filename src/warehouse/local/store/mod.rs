@@ -1,0 +1,1 @@
+//! Tables, partition versions and the ledger in a DuckDB file.

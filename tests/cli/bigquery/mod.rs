@@ -1,0 +1,1 @@
+//! The BigQuery warehouse, against servers on loopback.

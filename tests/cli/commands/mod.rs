@@ -1,0 +1,1 @@
+//! Checking, rendering and querying, the config, and the manual's samples.

@@ -1,0 +1,1 @@
+//! The SDK, the host and the examples.

@@ -1,0 +1,1 @@
+//! Lineage, classifiers, checks and the explorer.

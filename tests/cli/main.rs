@@ -1,0 +1,14 @@
+//! Drives the binary as a user would. One test binary, because each costs a link.
+#![allow(dead_code)]
+
+mod bigquery;
+mod commands;
+mod definitions;
+mod execution;
+mod files;
+mod lineage;
+mod planning;
+mod resolver;
+mod store;
+mod support;
+mod testing;

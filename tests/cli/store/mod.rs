@@ -1,0 +1,1 @@
+//! The local warehouse's storage, migrations and sandboxes.
