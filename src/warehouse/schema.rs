@@ -1,1 +1,76 @@
 //! The part of a warehouse that holds definitions and takes rows from files.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use super::{Error, Result};
+use crate::datafile::Files;
+use crate::diagnostic::Diagnostic;
+use crate::model::{Partition, Table};
+use crate::plan::migrate::{Change, Objects};
+
+/// Ids of tables, views and routines are declared ids: the warehouse applies its `Placement`.
+#[async_trait]
+pub trait Schemas: Send + Sync {
+    /// Whether source tables are this warehouse's to create and fill. True only of the local one.
+    fn holds_sources(&self) -> bool {
+        false
+    }
+
+    /// What exists of `wanted`, and all else in its datasets (under real ids), the warehouse's own bookkeeping aside.
+    /// For what is not wanted, `Relation::Other` with its kind will do.
+    async fn live(&self, wanted: &Objects) -> Result<Objects>;
+
+    /// If this fails or is killed, the object is as it was.
+    async fn apply(&self, change: &Change) -> Result<()>;
+
+    /// Applies changes in order, for a warehouse that can do several faster than one at a time.
+    async fn apply_all(&self, changes: &[Change]) -> Result<()> {
+        for change in changes {
+            self.apply(change).await?;
+        }
+        Ok(())
+    }
+
+    /// Atomically replaces the partitions for which the files have rows; of an unpartitioned table, all of it.
+    /// The table exists, in its declared shape.
+    async fn load(&self, table: &Arc<Table>, files: &Files) -> std::result::Result<Loaded, LoadError>;
+
+    /// Makes these existing tables agree with their `localData`, under `root`. Only the local warehouse has any to do.
+    async fn sync_local_data(&self, _root: &Path, _tables: &[Arc<Table>]) -> std::result::Result<(), LoadError> {
+        Ok(())
+    }
+
+    /// Removes the dataset of the `Placement`, with its objects and its ledger. False if there was none.
+    async fn drop_dataset(&self) -> Result<bool>;
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Loaded {
+    pub rows: u64,
+    /// Those that the files cover, in order.
+    pub partitions: Vec<Partition>,
+    /// How many of them already held exactly these rows, and kept their version.
+    pub unchanged: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum LoadError {
+    /// A file is at fault. Nothing was written.
+    File(Box<Diagnostic>),
+    Warehouse(Error),
+}
+
+impl From<Diagnostic> for LoadError {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::File(Box::new(diagnostic))
+    }
+}
+
+impl From<Error> for LoadError {
+    fn from(error: Error) -> Self {
+        Self::Warehouse(error)
+    }
+}

@@ -1,1 +1,7 @@
-//! Which schema changes bring the warehouse in line with the project.
+//! Which schema changes bring a warehouse in line with a project. One diff serves every warehouse.
+
+mod change;
+mod shape;
+
+pub use change::*;
+pub use shape::*;

@@ -1,0 +1,93 @@
+//! One step of a migration.
+
+use super::{DatasetShape, Relation, RoutineShape, TableShape, ViewShape};
+use crate::model::{DatasetId, ObjectId};
+
+/// Everything that is to change in one object. A warehouse applies it whole or not at all.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Change {
+    pub action: Action,
+    pub differences: Vec<Difference>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Difference {
+    /// For people, such as "drop column address.zip".
+    pub text: String,
+    /// Could lose data, so it needs `migrate --force`.
+    pub breaking: bool,
+}
+
+/// Each `to` is complete: it already holds the live labels and policy tags that the project does not manage.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    CreateDataset {
+        id: DatasetId,
+        to: DatasetShape,
+    },
+    AlterDataset {
+        id: DatasetId,
+        from: DatasetShape,
+        to: DatasetShape,
+    },
+    CreateTable {
+        id: ObjectId,
+        to: TableShape,
+    },
+    /// What BigQuery does in place: new NULLABLE or REPEATED fields at any depth, relaxed modes, top-level columns
+    /// widened along INT64, NUMERIC, BIGNUMERIC, FLOAT64, and options. Columns match by name, in any case and order.
+    AlterTable {
+        id: ObjectId,
+        from: TableShape,
+        to: TableShape,
+    },
+    /// Fills a new table beside the old one, matching fields by name at every depth and converting as CAST does, then
+    /// swaps them. A row that does not fit fails it. Under a new partitioning, the table's ledger records are forgotten.
+    RebuildTable {
+        id: ObjectId,
+        from: TableShape,
+        to: TableShape,
+    },
+    /// Creates or replaces.
+    PutView {
+        id: ObjectId,
+        to: ViewShape,
+    },
+    PutRoutine {
+        id: ObjectId,
+        to: RoutineShape,
+    },
+    /// A table becomes a view, or the reverse. A table's ledger records go with it.
+    Replace {
+        id: ObjectId,
+        from: Relation,
+        to: Relation,
+    },
+}
+
+impl Change {
+    pub fn is_breaking(&self) -> bool {
+        self.differences.iter().any(|difference| difference.breaking)
+    }
+
+    /// The table, view or routine that changes; `None` for a dataset.
+    pub fn id(&self) -> Option<&ObjectId> {
+        match &self.action {
+            Action::CreateDataset { .. } | Action::AlterDataset { .. } => None,
+            Action::CreateTable { id, .. }
+            | Action::AlterTable { id, .. }
+            | Action::RebuildTable { id, .. }
+            | Action::PutView { id, .. }
+            | Action::PutRoutine { id, .. }
+            | Action::Replace { id, .. } => Some(id),
+        }
+    }
+
+    /// The full name of what changes.
+    pub fn object(&self) -> String {
+        match &self.action {
+            Action::CreateDataset { id, .. } | Action::AlterDataset { id, .. } => id.to_string(),
+            _ => self.id().map(ObjectId::to_string).unwrap_or_default(),
+        }
+    }
+}
