@@ -23,6 +23,11 @@ pub trait Schemas: Send + Sync {
     /// For what is not wanted, `Relation::Other` with its kind will do.
     async fn live(&self, wanted: &Objects) -> Result<Objects>;
 
+    /// `live`, ahead of every run: it may take for granted that nobody else has altered what datoria last migrated.
+    async fn presumed_live(&self, wanted: &Objects) -> Result<Objects> {
+        self.live(wanted).await
+    }
+
     /// If this fails or is killed, the object is as it was.
     async fn apply(&self, change: &Change) -> Result<()>;
 
