@@ -1,0 +1,95 @@
+//! INT64, FLOAT64, NUMERIC and BIGNUMERIC as text, and the bounds of the decimal types.
+
+use bigdecimal::{BigDecimal, RoundingMode};
+use num_bigint::BigInt;
+use num_traits::Zero;
+
+use super::TextCursor;
+use crate::model::Type;
+
+pub fn parse_integer(text: &str) -> Option<i64> {
+    let mut cursor = TextCursor(text.trim_ascii());
+    let sign = cursor.sign();
+    let radix = if cursor.eat_any_case("0x") { 16 } else { 10 };
+    if cursor.0.starts_with('+') {
+        return None;
+    }
+    i64::try_from(i128::from(u64::from_str_radix(cursor.0, radix).ok()?) * i128::from(sign)).ok()
+}
+
+/// Not yet rounded to a type. `None` also for a number beyond every decimal type.
+pub fn parse_decimal(text: &str) -> Option<BigDecimal> {
+    let mut cursor = TextCursor(text.trim_ascii());
+    let sign = cursor.sign();
+    let whole = cursor.take_digits();
+    let fraction = if cursor.eat(".") { cursor.take_digits() } else { "" };
+    let exponent =
+        if cursor.eat_any_case("e") { cursor.sign() * cursor.take_digits().parse::<i64>().ok()? } else { 0 };
+    if !cursor.is_empty() || whole.len() + fraction.len() == 0 {
+        return None;
+    }
+    let digits = [whole, fraction].concat();
+    let digits = digits.trim_start_matches('0');
+    // The size is judged first, so that `1e999999999` is never written out.
+    let magnitude = (digits.len() as i64 - fraction.len() as i64).saturating_add(exponent);
+    if digits.is_empty() || magnitude < -40 {
+        return Some(BigDecimal::zero());
+    }
+    let kept = &digits[..digits.len().min(100)];
+    let number: BigInt = kept.parse().ok()?;
+    (magnitude <= 40).then(|| BigDecimal::new(number * sign, kept.len() as i64 - magnitude))
+}
+
+/// The digits that a decimal type keeps after the point.
+pub fn scale(ty: &Type) -> i64 {
+    if *ty == Type::BigNumeric { 38 } else { 9 }
+}
+
+/// Rounded half away from zero to the scale of `ty`, or `None` if it is too large for it.
+pub fn fit(number: BigDecimal, ty: &Type) -> Option<BigDecimal> {
+    let scale = scale(ty);
+    let finer = number.fractional_digit_count() > scale;
+    let number = if finer { number.with_scale_round(scale, RoundingMode::HalfUp) } else { number };
+    let (units, _) = number.with_scale(scale).into_bigint_and_exponent();
+    let fits = match ty {
+        Type::BigNumeric => units.bits() < 256 || units == -(BigInt::from(1) << 255u32),
+        _ => u128::try_from(units.magnitude()).is_ok_and(|units| units < 10u128.pow(38)),
+    };
+    fits.then_some(number)
+}
+
+/// With no exponent and no trailing zeros.
+pub fn decimal_text(number: &BigDecimal) -> String {
+    if number.is_zero() { "0".to_owned() } else { number.normalized().to_plain_string() }
+}
+
+/// Fifteen digits if they give the number back, and else seventeen.
+pub fn float_text(number: f64) -> String {
+    if !number.is_finite() {
+        return number.to_string().to_lowercase();
+    }
+    let short = general(number, 15, false);
+    if short.parse::<f64>() == Ok(number) { short } else { general(number, 17, false) }
+}
+
+/// C's `%.{digits}g` of a finite number, or `%#.{digits}g` with `keep_zeros`.
+pub fn general(number: f64, digits: usize, keep_zeros: bool) -> String {
+    let digits = digits.max(1);
+    let scientific = format!("{number:.*e}", digits - 1);
+    let (mantissa, exponent) = split_exponent(&scientific);
+    let trim = |text: &str| match (keep_zeros, text.contains('.')) {
+        (false, true) => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
+        (true, false) => format!("{text}."),
+        _ => text.to_owned(),
+    };
+    if exponent < -4 || exponent >= digits as i64 {
+        format!("{}e{exponent:+03}", trim(mantissa))
+    } else {
+        trim(&format!("{number:.*}", (digits as i64 - 1 - exponent) as usize))
+    }
+}
+
+/// The two halves of what `{:e}` writes.
+pub fn split_exponent(scientific: &str) -> (&str, i64) {
+    scientific.split_once('e').map_or((scientific, 0), |(mantissa, exponent)| (mantissa, exponent.parse().unwrap_or(0)))
+}

@@ -1,0 +1,58 @@
+//! One entry for each function, in a file for each family.
+
+mod aggregates;
+mod arrays;
+mod conditional;
+mod encryption;
+mod geography;
+mod json;
+mod math;
+mod operators;
+mod others;
+mod strings;
+mod time;
+
+pub use operators::symbol as operator_symbol;
+
+use super::{Flow, Function, FunctionKind, Volatility};
+
+/// Each family's title and functions.
+pub static FAMILIES: &[(&str, &[Function])] = &[
+    ("Operators", operators::FUNCTIONS),
+    ("Conditions and utilities", conditional::FUNCTIONS),
+    ("Aggregate and window functions", aggregates::FUNCTIONS),
+    ("Numbers", math::FUNCTIONS),
+    ("Strings, bytes, hashes and addresses", strings::FUNCTIONS),
+    ("Arrays", arrays::FUNCTIONS),
+    ("Dates, times, intervals and ranges", time::FUNCTIONS),
+    ("JSON", json::FUNCTIONS),
+    ("Geography", geography::FUNCTIONS),
+    ("Encryption", encryption::FUNCTIONS),
+    ("Others", others::FUNCTIONS),
+];
+
+const fn scalar(name: &'static str, notation: &'static str) -> Function {
+    Function { name, kind: FunctionKind::Scalar, flow: Flow::Modify, volatility: Volatility::Immutable, notation }
+}
+
+const fn aggregate(name: &'static str, notation: &'static str) -> Function {
+    Function { kind: FunctionKind::Aggregate, ..scalar(name, notation) }
+}
+
+const fn window(name: &'static str, notation: &'static str) -> Function {
+    Function { kind: FunctionKind::Window, ..scalar(name, notation) }
+}
+
+const fn unchecked(name: &'static str) -> Function {
+    scalar(name, "")
+}
+
+impl Function {
+    const fn flow(self, flow: Flow) -> Self {
+        Self { flow, ..self }
+    }
+
+    const fn volatility(self, volatility: Volatility) -> Self {
+        Self { volatility, ..self }
+    }
+}
