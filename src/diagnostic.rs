@@ -27,6 +27,20 @@ impl Location {
     pub fn new(file: impl Into<Arc<str>>, line: u32, column: u32) -> Self {
         Self { file: file.into(), line, column, length: 0 }
     }
+
+    /// Where `text` ends, if it starts here.
+    pub fn after(&self, text: &str) -> Self {
+        let (line, column, rest) = match text.rsplit_once('\n') {
+            Some((_, last)) => (self.line + text.matches('\n').count() as u32, 1, last),
+            None => (self.line, self.column, text),
+        };
+        Self::new(self.file.clone(), line, column + rest.chars().count() as u32)
+    }
+
+    /// Underlines the first line of `text`, which starts here.
+    pub fn covering(self, text: &str) -> Self {
+        Self { length: text.lines().next().unwrap_or_default().chars().count() as u32, ..self }
+    }
 }
 
 impl fmt::Display for Location {

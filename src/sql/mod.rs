@@ -1,10 +1,24 @@
 //! From fragments to the typed tree. Knows no warehouse.
 
+mod catalog;
 pub mod coerce;
+mod compile;
+mod fill;
+mod fingerprint;
+mod fit;
 pub mod functions;
+mod mentions;
+mod project;
 mod resolve;
+mod selectors;
 mod source;
+pub mod spell;
+mod statement;
 mod syntax;
+mod template;
 pub mod tree;
 
+pub use fill::{GoogleSql, Substitute, udf_definition};
+pub use project::Project;
 pub use source::*;
+pub use statement::{Read, Statement};

@@ -5,5 +5,106 @@ mod error;
 pub mod local;
 mod schema;
 
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
 pub use error::*;
 pub use schema::*;
+
+use crate::model::{ObjectId, Partition, Rows, Table};
+use crate::plan::facts::{Facts, Note, Record, Wanted};
+use crate::sql::Statement;
+
+/// The rows that replace a group of partitions.
+#[derive(Clone, Copy)]
+pub enum Content<'a> {
+    /// A job's query, with the very results of running it once for each partition.
+    Query(&'a Arc<Statement>),
+    /// A table from `stage`. Only its rows in the partitions being replaced are taken: it may hold more.
+    Staged(&'a Arc<Table>),
+}
+
+/// What a warehouse that charges has counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Usage {
+    pub bytes_processed: u64,
+    pub bytes_billed: u64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Price {
+    pub per_tebibyte: f64,
+    /// Such as `USD`.
+    pub currency: String,
+}
+
+/// Every id is a declared id: a warehouse is opened with its `Placement`, and applies it itself.
+///
+/// Calls come from several tasks at once, but never two writes to one table. They must not block the thread. The
+/// runner awaits every call to its end, and repeats one that gave `Error::Transient`, so each must be safe to repeat.
+#[async_trait]
+pub trait Warehouse: Schemas + Send + Sync {
+    /// Runs a query. `execution` is `Partition::Whole` where there is none.
+    async fn query(&self, statement: &Statement, execution: Partition) -> Result<Rows>;
+
+    /// Reads the ledger and the partitions' versions. It changes nothing, and works where there is no ledger yet.
+    ///
+    /// It is called once, before any execution, so an input that changes during a run is seen by the next. Stream the
+    /// records into each `Ledger`: a million must never be in memory in any other form.
+    async fn facts(&self, wanted: &Wanted) -> Result<Facts>;
+
+    /// Replaces the partitions that `records` name (in order, distinct, not always adjacent), all or none, and adds the
+    /// records to the ledger. Returns how many rows it wrote, if it knows.
+    ///
+    /// - A partition for which there are no rows is cleared, and still gets its record.
+    /// - A row whose key is NULL or lies outside the partition of the execution *that gave it* (even if in another of
+    ///   this group), or with NULL in a REQUIRED field at any depth, fails the call and changes nothing: `Rejected` if
+    ///   the execution is known, else `Query`. The message names the column and the value. For a stray key in a daily
+    ///   table it offers ``SELECT * REPLACE (${BQExpr.ExecutionDate} AS column)``.
+    /// - A record must never be visible before its rows. Rows without their record only cause repeated work.
+    /// - Another process may be writing the same partitions. Rows must never double, and the newest record must be
+    ///   that of the rows that stayed. Wait for the other, or give `Environment`.
+    /// - The query may read earlier partitions of `table` itself. The runner then sends one partition at a time.
+    async fn replace(&self, table: &Arc<Table>, content: Content<'_>, records: &[Record]) -> Result<Option<u64>>;
+
+    /// Runs a job's query for `partitions` into a new table with `table`'s schema and partitioning and an id of its
+    /// own, which `query` can read. It fails as `replace` does, leaving nothing. A crash must not leave it for ever.
+    async fn stage(&self, table: &Arc<Table>, query: &Arc<Statement>, partitions: &[Partition]) -> Result<Arc<Table>>;
+
+    /// Drops a staged table. It works after `cancel`.
+    async fn discard(&self, staged: &Arc<Table>) -> Result<()>;
+
+    /// Adds notes on these tables' partitions to the ledger, all or none. It works after `cancel`.
+    async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()>;
+
+    /// The most partitions that one `replace` or `stage` of this query can take; 1 if it cannot be fused.
+    fn group_limit(&self, table: &Table, query: &Statement) -> usize;
+
+    /// How many jobs to run at once, unless `--concurrency` says.
+    fn concurrency(&self) -> usize;
+
+    /// Makes the calls in flight, and later ones, end soon with `Cancelled`. A write that commits all the same is `Ok`.
+    fn cancel(&self);
+
+    /// Called once after a run's last write, however it ended: the time to give up leases.
+    async fn finish(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The bytes that one execution would process, from a dry run that costs nothing. `None` if that cannot be known,
+    /// as when an input does not exist yet.
+    async fn estimate(&self, _query: &Statement, _execution: Partition) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
+    /// `None` where queries are free.
+    fn price(&self) -> Option<Price> {
+        None
+    }
+
+    /// The total since it was opened, with tests, metadata and failed attempts. `None` where nothing is counted.
+    fn usage(&self) -> Option<Usage> {
+        None
+    }
+}

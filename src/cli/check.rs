@@ -1,0 +1,36 @@
+//! `datoria check`.
+
+use serde_json::json;
+
+use super::{Failure, Format, Session, diagnostics, output};
+use crate::diagnostic::{Diagnostic, has_errors};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  datoria check                 Check every definition and query, offline
+  datoria check --format json   The same, for an editor or CI
+  datoria check --target prod   Also compare the sources with their live schemas on BigQuery")]
+pub struct Args {}
+
+pub async fn run(session: &Session, _: Args) -> Result<(), Failure> {
+    let found = match session.analyze() {
+        Ok(project) => project.diagnostics,
+        Err(errors) => errors,
+    };
+    report(&found, session.format)
+}
+
+pub fn report(found: &[Diagnostic], format: Format) -> Result<(), Failure> {
+    let errors = found.iter().filter(|diagnostic| diagnostic.is_error()).count();
+    if format == Format::Json {
+        output::print_json(&json!({ "diagnostics": found.iter().map(diagnostics::json).collect::<Vec<_>>() }));
+    } else {
+        diagnostics::print(found);
+        output::print(&format!(
+            "{}, {}",
+            output::count(errors, "error"),
+            output::count(found.len() - errors, "warning")
+        ));
+    }
+    if has_errors(found) { Err(Failure::Reported) } else { Ok(()) }
+}

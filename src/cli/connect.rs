@@ -1,0 +1,37 @@
+//! Opens the target's warehouse.
+
+use std::sync::Arc;
+
+use super::{Failure, Session};
+use crate::config::Target;
+use crate::model::Placement;
+use crate::sql::Project;
+use crate::warehouse::Warehouse;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+impl Session {
+    /// The target's warehouse, under `--dataset` if that was given.
+    pub async fn warehouse(&self, project: &Project, access: Access) -> Result<Arc<dyn Warehouse>, Failure> {
+        self.warehouse_at(project, self.placement(project)?, access).await
+    }
+
+    /// From here on, SIGINT and SIGTERM cancel the warehouse's calls instead of ending the process.
+    pub async fn warehouse_at(
+        &self,
+        project: &Project,
+        placement: Placement,
+        access: Access,
+    ) -> Result<Arc<dyn Warehouse>, Failure> {
+        let _ = (project, placement, access);
+        let warehouse: Result<Arc<dyn Warehouse>, Failure> = match &self.target {
+            Target::Local(_) => Err(Failure::Environment("this build has no local warehouse".to_owned())),
+            Target::BigQuery(_) => Err(Failure::Environment("this build has no BigQuery warehouse".to_owned())),
+        };
+        Ok(self.cancel_on_signal(warehouse?))
+    }
+}

@@ -1,0 +1,67 @@
+//! `datoria query`.
+
+use std::io::Read;
+
+use super::{Access, Failure, Format, Session, diagnostics, output, rows};
+use crate::diagnostic::{Diagnostic, Severity, has_errors};
+use crate::model::{Fragment, Partition, Rows};
+use crate::sql::Statement;
+
+/// What diagnostics call the text.
+const SOURCE: &str = "<query>";
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  datoria query 'SELECT * FROM shop.daily_sales ORDER BY date'
+  datoria query - --format csv < top.sql > top.csv
+  datoria query --dry-run 'SELECT SUM(amount) FROM orders'
+  datoria query 'SELECT column_id, classifiers FROM datoria.columns'")]
+pub struct Args {
+    /// GoogleSQL, or - to read it from stdin. A table may be named by any unambiguous end of its full name
+    #[arg(allow_hyphen_values = true)]
+    sql: String,
+    /// Give only the columns and their types, offline
+    #[arg(long)]
+    dry_run: bool,
+    /// In CSV, leave cells as they are, even those that a spreadsheet would run as a formula
+    #[arg(long)]
+    raw: bool,
+}
+
+pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
+    let sql = if args.sql == "-" { read_stdin(session.config.limits.query_bytes)? } else { args.sql };
+    diagnostics::add_source(SOURCE, &sql);
+    // A mistake in some job's SQL is no reason not to look at the data.
+    let project = session.analyze()?;
+    let (statement, mut found) = project.examine(&Fragment::file(SOURCE, &sql), None, &[]);
+    let is_local = matches!(session.target, crate::config::Target::Local(_));
+    if has_errors(&found) || statement.query.is_none() && (args.dry_run || is_local) {
+        found.iter_mut().for_each(|diagnostic| (diagnostic.severity, diagnostic.notes) = (Severity::Error, Vec::new()));
+        return Err(found.into());
+    }
+    if args.dry_run {
+        print_columns(&statement, session.format);
+        return Ok(());
+    }
+    let warehouse = session.warehouse(&project, Access::Read).await?;
+    rows::print(&warehouse.query(&statement, Partition::Whole).await?, session.format, args.raw);
+    Ok(())
+}
+
+fn read_stdin(limit: u64) -> Result<String, Failure> {
+    let mut bytes = Vec::new();
+    // What is cut off is past the limit even in UTF-16, and is refused by name.
+    std::io::stdin().take(2 * limit + 4).read_to_end(&mut bytes)?;
+    crate::host::decode(&bytes).map_err(|why| Failure::Project(format!("cannot read the query: {why}")))
+}
+
+fn print_columns(statement: &Statement, format: Format) {
+    let columns = statement.columns();
+    if format == Format::Json {
+        return rows::print(&Rows { columns, rows: Vec::new() }, format, false);
+    }
+    let text = |text: String| crate::model::Value::String(text);
+    let rows = columns.into_iter().map(|(name, ty)| vec![text(name), text(ty.to_string())]).collect();
+    let columns = ["column", "type"].map(|name| (name.to_owned(), crate::model::Type::String)).into();
+    rows::print(&Rows { columns, rows }, format, false);
+}

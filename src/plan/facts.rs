@@ -1,0 +1,176 @@
+//! What a warehouse knows and the planner needs: which partitions there are, and the ledger of executions.
+//!
+//! A warehouse stores the fields of `Record` and `Note` in columns of its own, under its own format version. It does
+//! not look inside `Record::inputs`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use crate::model::{ObjectId, Partition, Table};
+
+/// Stands for the rows of one partition. Versions are only ever compared for equality.
+///
+/// - In a table that no job fills, the warehouse chooses it: it must differ whenever the rows do, and stay the same
+///   while they do (a hash of the content, or of BigQuery's time, rows and bytes).
+/// - In a job's table, the runner draws a new one for each execution, whether or not the rows came out the same.
+///
+/// A whole table has no stored version: the planner derives one from its partitions and `Contents::rest`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Version(pub u64);
+
+/// The tables that a plan is about, by their declared ids.
+#[derive(Clone, Debug, Default)]
+pub struct Wanted {
+    /// Tables whose jobs take part. Each gets a `Ledger`.
+    pub built: Vec<Arc<Table>>,
+    /// Tables that are only read. Each gets `Contents`. In a sandbox they include the real tables of other jobs.
+    pub read: Vec<Arc<Table>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Facts {
+    /// A table with no record and no note may be left out.
+    pub ledgers: HashMap<ObjectId, Ledger>,
+    /// A table that does not exist is left out. Locally, a source exists once something (even no rows) was loaded.
+    pub contents: HashMap<ObjectId, Contents>,
+}
+
+/// What a table that is only read holds now.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Contents {
+    /// Exactly the partitions that have rows, in the table's declared grain; an integer is the start of its range.
+    /// An unpartitioned table has at most `Partition::Whole`. Expired partitions may be listed or not.
+    pub partitions: BTreeMap<Partition, Version>,
+    /// Stands for rows in no partition: a NULL key, one outside the range, a streaming buffer.
+    pub rest: Option<Version>,
+    /// Its partitions cannot be listed (a view or an external table), so all of them count as ready.
+    pub opaque: bool,
+}
+
+/// The newest successful execution for one partition. An empty result has a record like any other.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    pub partition: Partition,
+    pub version: Version,
+    /// Seconds since 1970 on the run's clock, which `--now` may set back: never use it to tell which record is newest.
+    pub built_at: i64,
+    /// `Statement::fingerprint` of the query that ran.
+    pub logic: u64,
+    /// Built before its period ended, or from a partition that was.
+    pub provisional: bool,
+    /// What it read, in the format of `plan::inputs`: about 25 bytes for a 7-day window. Store it as bytes.
+    pub inputs: Vec<u8>,
+}
+
+/// A remark on a partition that lapses by itself once the partition is built again, so it never has to be cleared.
+/// A warehouse may delete lapsed notes, and need keep only the newest of each kind for a partition.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Note {
+    pub partition: Partition,
+    /// It holds while the partition's record has this version; with `None`, while there is no record.
+    pub about: Option<Version>,
+    pub kind: NoteKind,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum NoteKind {
+    /// A backfill promised to rebuild it. A backfill marks its whole cascade before it builds anything, so the next
+    /// `run` finishes one that was interrupted.
+    Marked,
+    /// The last attempt failed, with this message. It is for `status`; the next run tries again regardless.
+    Failed(Arc<str>),
+}
+
+/// A `Record` as a `Ledger` holds it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Entry {
+    pub partition: Partition,
+    pub version: Version,
+    pub built_at: i64,
+    pub logic: u64,
+    pub provisional: bool,
+    inputs: (u32, u16),
+}
+
+/// The records and notes of one job's table, packed so that a million fit in 100 MB.
+///
+/// It must leave out records that no longer describe the table: one that was dropped, or made anew without its rows.
+#[derive(Clone, Debug, Default)]
+pub struct Ledger {
+    /// In partition order.
+    entries: Vec<Entry>,
+    inputs: Vec<u8>,
+    /// Inputs that an entry's offset and length cannot address.
+    oversized: BTreeMap<Partition, Vec<u8>>,
+    marks: BTreeMap<Partition, Vec<Option<Version>>>,
+    failures: BTreeMap<Partition, (Option<Version>, Arc<str>)>,
+}
+
+impl Ledger {
+    /// Replaces any record of the same partition, so add the oldest first. Partition order is the quickest.
+    pub fn insert(&mut self, record: &Record) {
+        let &Record { partition, version, built_at, logic, provisional, .. } = record;
+        let inputs = match (u32::try_from(self.inputs.len()), u16::try_from(record.inputs.len())) {
+            (Ok(offset), Ok(length)) => {
+                self.oversized.remove(&partition);
+                self.inputs.extend_from_slice(&record.inputs);
+                (offset, length)
+            }
+            _ => {
+                self.oversized.insert(partition, record.inputs.clone());
+                (0, 0)
+            }
+        };
+        let entry = Entry { partition, version, built_at, logic, provisional, inputs };
+        match self.entries.binary_search_by_key(&partition, |entry| entry.partition) {
+            Ok(index) => self.entries[index] = entry,
+            Err(index) => self.entries.insert(index, entry),
+        }
+    }
+
+    /// Add the oldest first. Lapsed notes do no harm.
+    pub fn note(&mut self, note: Note) {
+        match note.kind {
+            NoteKind::Marked => self.marks.entry(note.partition).or_default().push(note.about),
+            NoteKind::Failed(message) => drop(self.failures.insert(note.partition, (note.about, message))),
+        }
+    }
+
+    /// Gives back spare capacity. Call it when a table's records are all in.
+    pub fn shrink(&mut self) {
+        self.entries.shrink_to_fit();
+        self.inputs.shrink_to_fit();
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    pub fn get(&self, partition: Partition) -> Option<&Entry> {
+        let index = self.entries.binary_search_by_key(&partition, |entry| entry.partition).ok()?;
+        self.entries.get(index)
+    }
+
+    pub fn version(&self, partition: Partition) -> Option<Version> {
+        self.get(partition).map(|entry| entry.version)
+    }
+
+    pub fn inputs(&self, entry: &Entry) -> &[u8] {
+        let (offset, length) = (entry.inputs.0 as usize, usize::from(entry.inputs.1));
+        self.oversized.get(&entry.partition).map_or(&self.inputs[offset..offset + length], Vec::as_slice)
+    }
+
+    pub fn is_marked(&self, partition: Partition) -> bool {
+        self.marks.get(&partition).is_some_and(|versions| versions.contains(&self.version(partition)))
+    }
+
+    /// The partitions whose marks still hold, in order.
+    pub fn marked(&self) -> impl Iterator<Item = Partition> {
+        self.marks.keys().copied().filter(|partition| self.is_marked(*partition))
+    }
+
+    pub fn failure(&self, partition: Partition) -> Option<&Arc<str>> {
+        let (about, message) = self.failures.get(&partition)?;
+        (*about == self.version(partition)).then_some(message)
+    }
+}

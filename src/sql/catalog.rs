@@ -1,0 +1,183 @@
+//! What a project's names mean to the resolver.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::compile::{Purpose, compile};
+use super::template::deep;
+use super::{Catalog, CatalogRelation, CatalogUdf, Statement};
+use crate::diagnostic::{Diagnostic, Location};
+use crate::model::{Fragment, Limits, Model, ObjectId, Partitioning, Table, UdfBody, UdfId};
+
+/// A definition whose SQL other SQL depends on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    View(ObjectId),
+    Udf(UdfId),
+}
+
+impl Node {
+    fn name(&self) -> String {
+        match self {
+            Self::View(id) => id.short(),
+            Self::Udf(id) => id.name().to_owned(),
+        }
+    }
+}
+
+/// Relations by the last part of their names.
+pub struct Names {
+    plain: HashMap<Arc<str>, Vec<ObjectId>>,
+    sharded: Vec<ObjectId>,
+}
+
+impl Names {
+    pub fn of(model: &Model) -> Self {
+        let mut names = Self { plain: HashMap::new(), sharded: Vec::new() };
+        for id in model.relations() {
+            if model.tables.get(id).is_some_and(|table| table.partitioning == Partitioning::Sharded) {
+                names.sharded.push(id.clone());
+            }
+            names.plain.entry(id.name.clone()).or_default().push(id.clone());
+        }
+        names
+    }
+
+    fn find(&self, path: &str) -> Vec<ObjectId> {
+        let (qualifier, name) = path.split_at(path.rfind('.').map_or(0, |dot| dot + 1));
+        let plain = self.plain.get(name).into_iter().flatten().filter(|id| id.ends_with(path));
+        let found: Vec<_> = plain.cloned().collect();
+        if !found.is_empty() {
+            return found;
+        }
+        let is_shard = |id: &&ObjectId| {
+            let suffix = name.strip_prefix(&*id.name).and_then(|rest| rest.strip_prefix('_'));
+            let digits = suffix.map(|suffix| (suffix.trim_end_matches('*'), suffix.ends_with('*')));
+            digits
+                .is_some_and(|(digits, wild)| digits.bytes().all(|b| b.is_ascii_digit()) && (wild || digits.len() == 8))
+                && id.ends_with(&format!("{qualifier}{}", id.name))
+        };
+        self.sharded.iter().filter(is_shard).cloned().collect()
+    }
+}
+
+/// Where the statements of views and UDFs come from.
+pub trait Nodes {
+    fn statement(&self, node: &Node, scope: &Scope) -> Option<Arc<Statement>>;
+}
+
+impl Nodes for IndexMap<Node, Arc<Statement>> {
+    fn statement(&self, node: &Node, _: &Scope) -> Option<Arc<Statement>> {
+        self.get(node).cloned()
+    }
+}
+
+/// Analyses each view and UDF when it is first needed, which orders them and finds their cycles.
+#[derive(Default)]
+pub struct Definitions {
+    done: RefCell<IndexMap<Node, Arc<Statement>>>,
+    open: RefCell<Vec<Node>>,
+    diagnostics: RefCell<Vec<Diagnostic>>,
+}
+
+impl Definitions {
+    pub fn finish(self) -> (IndexMap<Node, Arc<Statement>>, Vec<Diagnostic>) {
+        (self.done.into_inner(), self.diagnostics.into_inner())
+    }
+}
+
+impl Nodes for Definitions {
+    fn statement(&self, node: &Node, scope: &Scope) -> Option<Arc<Statement>> {
+        if let Some(statement) = self.done.borrow().get(node) {
+            return Some(statement.clone());
+        }
+        let (fragment, at, purpose) = scope.definition(node)?;
+        let cycle: Vec<_> = self.open.borrow().iter().skip_while(|open| *open != node).map(Node::name).collect();
+        if !cycle.is_empty() {
+            let message = format!("`{}` depends on itself: {} → {}", node.name(), cycle.join(" → "), node.name());
+            self.diagnostics.borrow_mut().push(Diagnostic::error("cycle", message).at(at.cloned()));
+            return None;
+        }
+        self.open.borrow_mut().push(node.clone());
+        let (statement, diagnostics) = deep(|| compile(fragment, at, purpose, scope));
+        self.open.borrow_mut().pop();
+        self.diagnostics.borrow_mut().extend(diagnostics);
+        let statement = Arc::new(statement);
+        self.done.borrow_mut().insert(node.clone(), statement.clone());
+        Some(statement)
+    }
+}
+
+pub struct Scope<'a> {
+    pub model: &'a Model,
+    pub names: &'a Names,
+    pub limits: &'a Limits,
+    /// Tables that exist for this one statement.
+    pub extra: &'a [Arc<Table>],
+    pub nodes: &'a dyn Nodes,
+}
+
+impl<'a> Scope<'a> {
+    pub fn statement(&self, node: &Node) -> Option<Arc<Statement>> {
+        self.nodes.statement(node, self)
+    }
+
+    pub fn table(&self, id: &ObjectId) -> Option<&'a Arc<Table>> {
+        self.extra.iter().find(|table| table.id == *id).or_else(|| self.model.tables.get(id))
+    }
+
+    fn definition(&self, node: &Node) -> Option<(&'a Fragment, Option<&'a Location>, Purpose<'a>)> {
+        match node {
+            Node::View(id) => self.model.views.get(id).map(|view| (&view.query, view.at.as_ref(), Purpose::View(view))),
+            Node::Udf(id) => self.model.udfs.get(id).and_then(|udf| match &udf.body {
+                UdfBody::Sql(body) => Some((body, udf.at.as_ref(), Purpose::Udf(udf))),
+                UdfBody::Js(_) => None,
+            }),
+        }
+    }
+}
+
+impl Catalog for Scope<'_> {
+    fn relation(&self, id: &ObjectId) -> Option<CatalogRelation> {
+        if let Some(table) = self.table(id) {
+            return Some(CatalogRelation::Table(table.clone()));
+        }
+        let view = self.model.views.get(id)?;
+        let query = self.statement(&Node::View(id.clone())).and_then(|statement| statement.query.clone());
+        Some(query.map_or_else(|| CatalogRelation::Opaque { schema: view.schema.clone() }, CatalogRelation::View))
+    }
+
+    fn relations_named(&self, path: &str) -> Vec<ObjectId> {
+        let found = self.names.find(path);
+        if !found.is_empty() {
+            return found;
+        }
+        self.extra.iter().map(|table| table.id.clone()).filter(|id| id.ends_with(path)).collect()
+    }
+
+    fn relation_names(&self) -> Vec<String> {
+        let ids = self.model.relations().chain(self.extra.iter().map(|table| &table.id));
+        ids.flat_map(|id| [id.name.to_string(), id.short(), id.to_string()]).collect()
+    }
+
+    fn udf(&self, id: &UdfId) -> Option<CatalogUdf> {
+        let udf = self.model.udfs.get(id)?.clone();
+        let body = match udf.body {
+            UdfBody::Sql(_) => Some(self.statement(&Node::Udf(id.clone()))?.template.source.clone()),
+            UdfBody::Js(_) => None,
+        };
+        Some(CatalogUdf { udf, body })
+    }
+
+    fn udf_named(&self, path: &str) -> Option<UdfId> {
+        let is_named = |id: &&UdfId| match id {
+            UdfId::Persistent(id) => id.ends_with(path),
+            UdfId::Temporary(name) => name.eq_ignore_ascii_case(path),
+        };
+        // A bare name that BigQuery defines is BigQuery's.
+        self.model.udfs.keys().find(is_named).filter(|_| super::functions::lookup(path).is_none()).cloned()
+    }
+}

@@ -1,0 +1,207 @@
+//! The text that BigQuery gets: the user's own, with its interpolations and table references filled in.
+
+use std::fmt;
+
+use super::selectors::execution_name;
+use super::statement::Reference;
+use super::syntax::{Token, TokenKind, is_reserved, tokens};
+use super::{HoleKind, Statement, spell};
+use crate::model::{
+    Dependency, Grain, Origin, Partition, PartitionExpr, Partitioning, Placement, Selector, Table, Udf, UdfBody, UdfId,
+};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct GoogleSql {
+    /// Statements that create temporary functions, each ending in a semicolon and a line break.
+    pub preamble: String,
+    /// Without a semicolon, and safe to put in parentheses.
+    pub query: String,
+}
+
+impl fmt::Display for GoogleSql {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.preamble, self.query)
+    }
+}
+
+/// What stands for the things that a statement refers to.
+pub trait Substitute {
+    /// A name or a parenthesised query for the rows that `read` selects, which are those of `window` if it has one.
+    fn relation(&mut self, read: &Dependency, window: Option<(Partition, Partition)>) -> Result<String, String>;
+
+    fn udf(&mut self, id: &UdfId) -> Result<String, String>;
+}
+
+impl Statement {
+    pub fn googlesql(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
+        let mut preamble = String::new();
+        for (udf, body) in &self.temporaries {
+            let body = body.as_ref().map(|body| body.place(execution, placement)).transpose()?;
+            let definition = udf_definition(udf, &body.unwrap_or_default().query);
+            preamble += &format!("CREATE TEMP FUNCTION {}{definition};\n", spell::identifier(udf.id.name()));
+        }
+        let own = self.place(execution, placement)?;
+        Ok(GoogleSql { preamble: preamble + &own.preamble, query: own.query })
+    }
+
+    /// A job's query, with exactly its destination's columns.
+    pub fn fitted_googlesql(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
+        self.googlesql(execution, placement).map(|sql| self.fitted(sql))
+    }
+
+    pub fn fitted(&self, sql: GoogleSql) -> GoogleSql {
+        match &self.projection {
+            Some(list) => GoogleSql { query: format!("SELECT {list} FROM (\n{}\n) AS q", sql.query), ..sql },
+            None => sql,
+        }
+    }
+
+    /// The text over other relations and functions than the real ones. Defining those is the caller's task.
+    pub fn substituted(&self, execution: Partition, substitute: &mut dyn Substitute) -> Result<GoogleSql, String> {
+        self.fill(|reference| match &reference.hole.kind {
+            HoleKind::Read(read) => substitute.relation(read, window(read, execution)?),
+            HoleKind::Udf(id) => substitute.udf(id),
+            HoleKind::Partition(expr) => evaluate(expr, execution).map(spell::partition),
+        })
+    }
+
+    /// The grain of the execution that the text needs, if it needs one.
+    pub fn execution_grain(&self) -> Option<Grain> {
+        let mut exprs = self.references.iter().flat_map(|reference| match &reference.hole.kind {
+            HoleKind::Partition(expr) => vec![expr],
+            HoleKind::Read(Dependency { selector: Selector::Window { from, to }, .. }) => vec![from, to],
+            _ => Vec::new(),
+        });
+        exprs.find_map(|expr| if let Origin::Execution(grain) = expr.origin { Some(grain) } else { None })
+    }
+
+    /// Whether the text has this word, in any case.
+    pub fn mentions(&self, word: &str) -> bool {
+        self.text().split(|c: char| !c.is_alphanumeric() && c != '_').any(|own| own.eq_ignore_ascii_case(word))
+    }
+
+    fn place(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
+        self.fill(|reference| match &reference.hole.kind {
+            HoleKind::Read(read) => self.place_read(reference, read, execution, placement),
+            HoleKind::Udf(UdfId::Persistent(id)) => Ok(spell::object(placement.of(id))),
+            HoleKind::Udf(UdfId::Temporary(name)) => Ok(spell::identifier(name)),
+            HoleKind::Partition(expr) => evaluate(expr, execution).map(spell::partition),
+        })
+    }
+
+    fn place_read(
+        &self,
+        reference: &Reference,
+        read: &Dependency,
+        execution: Partition,
+        placement: &Placement,
+    ) -> Result<String, String> {
+        let mut id = placement.of(&read.relation).clone();
+        let Some(table) = self.tables.iter().find(|table| table.id == read.relation) else {
+            return Ok(spell::object(&id));
+        };
+        if table.partitioning == Partitioning::Sharded {
+            let written = self.text()[reference.hole.span.range()].rsplit('.').next().unwrap_or_default();
+            let written = written.trim().trim_matches('`');
+            id.name =
+                if reference.plain && written != &*id.name { written.into() } else { format!("{}_*", id.name).into() };
+        }
+        let filter = match window(read, execution)? {
+            Some((from, to)) => spell::partition_filter(table, "x", from, to),
+            None if !reference.plain && self.needs_filter(table) => spell::any_partition_filter(table, "x"),
+            None => return Ok(spell::object(&id)),
+        };
+        Ok(format!("(SELECT * FROM {} x WHERE {filter})", spell::object(&id)))
+    }
+
+    /// A subquery would hide the pseudo-column from a query that filters on it.
+    fn needs_filter(&self, table: &Table) -> bool {
+        let uses_pseudo_column =
+            || ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"].iter().any(|name| self.mentions(name));
+        table.require_partition_filter && !(table.pseudo_column().is_some() && uses_pseudo_column())
+    }
+
+    fn fill(&self, mut spelling: impl FnMut(&Reference) -> Result<String, String>) -> Result<GoogleSql, String> {
+        let (text, tokens) = (self.text(), tokens(&self.template.source));
+        let is_semicolon = |token: &Token| token.kind == TokenKind::Symbol(";");
+        let last = tokens.iter().rposition(|token| !is_semicolon(token)).unwrap_or_default();
+        let end = tokens.get(last).map_or(0, |token| token.span.end as usize);
+        let start = tokens[..last].iter().rfind(|token| is_semicolon(token)).map_or(0, |token| token.span.end as usize);
+
+        let mut part = |start: usize, end: usize| {
+            let (mut out, mut copied) = (String::new(), start);
+            for reference in self.references.iter().filter(|it| (start..end).contains(&it.hole.span.range().start)) {
+                let span = reference.hole.span;
+                let spelt = spelling(reference)?;
+                out += &text[copied..span.start as usize];
+                out += &spelt;
+                out += &self.lost_alias(reference, &spelt, &tokens).unwrap_or_default();
+                copied = span.end as usize;
+            }
+            Ok::<_, String>(out + &text[copied.min(end)..end])
+        };
+        let preamble = if start == 0 { String::new() } else { format!("{}\n", part(0, start)?.trim()) };
+        Ok(GoogleSql { preamble, query: dedent(&part(start, end)?, &tokens, text) })
+    }
+
+    /// A whole table is known by its name, so what stands for it must be too.
+    fn lost_alias(&self, reference: &Reference, spelt: &str, tokens: &[Token]) -> Option<String> {
+        let HoleKind::Read(read) = &reference.hole.kind else { return None };
+        let name = &read.relation.name;
+        let word =
+            |token: &Token| (token.kind == TokenKind::Word).then(|| token.text(&self.template.source).to_uppercase());
+        let index = |offset: u32| tokens.partition_point(|token| token.span.start < offset);
+        let has_alias = tokens.get(index(reference.hole.span.end)).is_some_and(|next| match word(next) {
+            Some(word) => word == "AS" || !is_reserved(&word) && word != "PIVOT" && word != "UNPIVOT",
+            None => matches!(next.kind, TokenKind::QuotedName(_)),
+        });
+        let before = index(reference.hole.span.start).checked_sub(1).and_then(|before| word(&tokens[before]));
+        let keeps_name = spelt.starts_with('`') && (spelt.ends_with(&format!(".{name}`")) || spelt.ends_with("*`"));
+        let is_whole = !matches!(read.selector, Selector::Window { .. });
+        (is_whole && !has_alias && !keeps_name && before.as_deref() != Some("TABLE"))
+            .then(|| format!(" AS {}", spell::identifier(name)))
+    }
+}
+
+/// Takes off the indentation that the TypeScript gave it, unless a string that spans lines would change.
+fn dedent(sql: &str, tokens: &[Token], text: &str) -> String {
+    let sql = sql.trim_start_matches(['\n', '\r']);
+    let indent = &sql[..sql.len() - sql.trim_start_matches([' ', '\t']).len()];
+    if tokens.iter().any(|token| text[token.span.range()].contains('\n')) {
+        return sql.trim_start().to_owned();
+    }
+    sql.split_inclusive('\n').map(|line| line.strip_prefix(indent).unwrap_or(line)).collect()
+}
+
+fn window(read: &Dependency, execution: Partition) -> Result<Option<(Partition, Partition)>, String> {
+    match &read.selector {
+        Selector::Window { from, to } => Ok(Some((evaluate(from, execution)?, evaluate(to, execution)?))),
+        Selector::Bare | Selector::All => Ok(None),
+    }
+}
+
+fn evaluate(expr: &PartitionExpr, execution: Partition) -> Result<Partition, String> {
+    expr.evaluate(execution).ok_or_else(|| match expr.origin {
+        Origin::Execution(grain) if execution.grain() != Some(grain) => {
+            format!("the query uses {}, so it needs a partition that is {}", execution_name(grain), grain.adjective())
+        }
+        _ => format!("for partition {execution}, a partition expression leaves the range of its type"),
+    })
+}
+
+/// What follows a function's name in CREATE FUNCTION. `sql_body` is not used for JavaScript.
+pub fn udf_definition(udf: &Udf, sql_body: &str) -> String {
+    let params = udf.params.iter().map(|param| {
+        format!(
+            "{} {}",
+            spell::identifier(&param.name),
+            param.ty.as_ref().map_or("ANY TYPE".to_owned(), spell::type_name)
+        )
+    });
+    let returns = udf.returns.as_ref().map(|ty| format!(" RETURNS {}", spell::type_name(ty))).unwrap_or_default();
+    let body = match &udf.body {
+        UdfBody::Sql(_) => format!("AS ({sql_body})"),
+        UdfBody::Js(code) => format!("LANGUAGE js AS {}", spell::string(code)),
+    };
+    format!("({}){returns} {body}", spell::commas(params))
+}

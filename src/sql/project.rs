@@ -1,0 +1,102 @@
+//! A model with all of its SQL analysed.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use rayon::prelude::*;
+
+use super::Statement;
+use super::catalog::{Definitions, Names, Node, Scope};
+use super::compile::{Purpose, compile};
+use crate::diagnostic::{Diagnostic, Location, has_errors};
+use crate::model::{Fragment, Limits, Model, ObjectId, Table, UdfId};
+
+pub struct Project {
+    pub model: Model,
+    pub limits: Limits,
+    /// Of jobs, views and UDFs.
+    pub diagnostics: Vec<Diagnostic>,
+    names: Names,
+    /// Views and SQL UDFs, each after those that it uses.
+    nodes: IndexMap<Node, Arc<Statement>>,
+    jobs: HashMap<ObjectId, Arc<Statement>>,
+}
+
+impl Project {
+    pub fn analyze(model: Model, limits: &Limits) -> Self {
+        let names = Names::of(&model);
+        let definitions = Definitions::default();
+        let scope = Scope { model: &model, names: &names, limits, extra: &[], nodes: &definitions };
+        let views = model.views.keys().cloned().map(Node::View);
+        for node in model.udfs.keys().cloned().map(Node::Udf).chain(views) {
+            scope.statement(&node);
+        }
+        let (nodes, mut diagnostics) = definitions.finish();
+
+        // Schemas are declared, so no job's analysis waits for another's.
+        let analyse = |index: usize| {
+            let job = &model.jobs[index];
+            let scope = Scope { model: &model, names: &names, limits, extra: &[], nodes: &nodes };
+            let purpose = Purpose::Job(model.tables.get(&job.destination)?);
+            Some((job.destination.clone(), compile(&job.query, job.at.as_ref(), purpose, &scope)))
+        };
+        let analysed: Vec<_> = (0..model.jobs.len()).into_par_iter().filter_map(analyse).collect();
+        let mut jobs = HashMap::new();
+        for (destination, (statement, found)) in analysed {
+            jobs.insert(destination, Arc::new(statement));
+            diagnostics.extend(found);
+        }
+
+        // A mistake in a shared fragment is one mistake.
+        let mut seen = HashSet::new();
+        diagnostics.retain(|diagnostic| seen.insert((diagnostic.at.clone(), diagnostic.message.clone())));
+        Self { model, limits: limits.clone(), diagnostics, names, nodes, jobs }
+    }
+
+    pub fn job(&self, destination: &ObjectId) -> Option<&Arc<Statement>> {
+        self.jobs.get(destination)
+    }
+
+    pub fn view(&self, id: &ObjectId) -> Option<&Arc<Statement>> {
+        self.nodes.get(&Node::View(id.clone()))
+    }
+
+    /// Its body. `None` for JavaScript.
+    pub fn udf(&self, id: &UdfId) -> Option<&Arc<Statement>> {
+        self.nodes.get(&Node::Udf(id.clone()))
+    }
+
+    /// Each after the views that it reads.
+    pub fn views(&self) -> impl Iterator<Item = (&ObjectId, &Arc<Statement>)> {
+        self.nodes.iter().filter_map(|(node, statement)| match node {
+            Node::View(id) => Some((id, statement)),
+            Node::Udf(_) => None,
+        })
+    }
+
+    /// The SQL UDFs, each after those that it calls.
+    pub fn udfs(&self) -> impl Iterator<Item = (&UdfId, &Arc<Statement>)> {
+        self.nodes.iter().filter_map(|(node, statement)| match node {
+            Node::Udf(id) => Some((id, statement)),
+            Node::View(_) => None,
+        })
+    }
+
+    /// Analyses any query over the project's tables and `extra`. One that is unsupported is no error here.
+    pub fn compile(&self, fragment: &Fragment, extra: &[Arc<Table>]) -> Result<Statement, Vec<Diagnostic>> {
+        let (statement, diagnostics) = self.examine(fragment, None, extra);
+        if has_errors(&diagnostics) { Err(diagnostics) } else { Ok(statement) }
+    }
+
+    /// As `compile`, with its warnings. A problem that has no place of its own is reported `at` the definition.
+    pub fn examine(
+        &self,
+        fragment: &Fragment,
+        at: Option<&Location>,
+        extra: &[Arc<Table>],
+    ) -> (Statement, Vec<Diagnostic>) {
+        let scope = Scope { model: &self.model, names: &self.names, limits: &self.limits, extra, nodes: &self.nodes };
+        compile(fragment, at, Purpose::Query, &scope)
+    }
+}

@@ -1,0 +1,105 @@
+//! Whether an interpolation suits the table that it selects from and the definition that it stands in.
+
+use super::catalog::Scope;
+use super::compile::Purpose;
+use super::statement::Reference;
+use super::{HoleKind, Problem, Span};
+use crate::model::{Dependency, Grain, Origin, Partition, PartitionExpr, Selector, UdfId};
+
+pub fn check(reference: &Reference, purpose: Purpose, scope: &Scope) -> Option<Problem> {
+    let span = reference.hole.span;
+    match &reference.hole.kind {
+        HoleKind::Read(read) if !reference.plain => check_read(read, span, purpose, scope),
+        HoleKind::Partition(expr) => check_origin(expr, span, purpose),
+        HoleKind::Udf(UdfId::Temporary(name)) if is_stored(purpose) => {
+            let message = format!("a view or a persistent function cannot call the temporary function `{name}`");
+            Some(Problem::new("temporary-udf", span, message).help("make it with BQUdf.Persistent".to_owned()))
+        }
+        HoleKind::Read(_) | HoleKind::Udf(_) => None,
+    }
+}
+
+fn is_stored(purpose: Purpose) -> bool {
+    match purpose {
+        Purpose::View(_) => true,
+        Purpose::Udf(udf) => matches!(udf.id, UdfId::Persistent(_)),
+        Purpose::Job(_) | Purpose::Query => false,
+    }
+}
+
+fn check_read(read: &Dependency, span: Span, purpose: Purpose, scope: &Scope) -> Option<Problem> {
+    let name = read.relation.short();
+    let grain = scope.table(&read.relation).and_then(|table| table.partitioning.grain());
+    let problem = |code, message: String, help: &str| Some(Problem::new(code, span, message).help(help.to_owned()));
+    match (&read.selector, grain) {
+        (Selector::Bare, Some(_)) => problem(
+            "missing-selector",
+            format!("{name} is partitioned, so say which partitions to read"),
+            "add .atExecutionDate(), .at(..), .range(..) or .allPartitions()",
+        ),
+        (Selector::Bare | Selector::All, _) => None,
+        (Selector::Window { .. }, None) => {
+            problem("grain-mismatch", format!("{name} has no partitions to select"), "use .allPartitions()")
+        }
+        (Selector::Window { from, to }, Some(grain)) => {
+            if let Some(problem) = check_origin(from, span, purpose).or_else(|| check_origin(to, span, purpose)) {
+                return Some(problem);
+            }
+            if let Some(given) = [from, to].into_iter().filter_map(PartitionExpr::grain).find(|given| *given != grain) {
+                let message = format!("{name} is {}, but this selector is {}", grain.adjective(), given.adjective());
+                return problem("grain-mismatch", message, CONVERT);
+            }
+            let message = format!("this range of {name} ends before it starts, so it would read nothing");
+            is_reversed(from, to).then(|| problem("empty-range", message, "give the earlier partition first"))?
+        }
+    }
+}
+
+const CONVERT: &str = "convert it with .toMonth(), .atFirstDayOfMonth() or the like";
+
+/// A range such as "the first of the month to yesterday" is empty only on some days, and that is no mistake.
+fn is_reversed(from: &PartitionExpr, to: &PartitionExpr) -> bool {
+    let reversed = |execution| from.evaluate(execution).zip(to.evaluate(execution)).is_some_and(|(from, to)| from > to);
+    match (from.origin, to.origin) {
+        (Origin::Fixed(_), Origin::Fixed(_)) => reversed(Partition::Whole),
+        (Origin::Execution(grain), Origin::Execution(_)) => {
+            let span = if grain == Grain::Hour { 366 * 24 } else { 366 };
+            (0..span).filter_map(|number| Partition::new(grain, number)).all(reversed)
+        }
+        _ => false,
+    }
+}
+
+fn check_origin(expr: &PartitionExpr, span: Span, purpose: Purpose) -> Option<Problem> {
+    let Origin::Execution(grain) = expr.origin else { return None };
+    let used = execution_name(grain);
+    let (message, help) = match purpose {
+        Purpose::Query => return None,
+        Purpose::Job(table) => match table.partitioning.grain() {
+            Some(own) if own == grain => return None,
+            Some(own) => (
+                format!("this job is {}, so it has no {used}", own.adjective()),
+                format!("start from {}, and {CONVERT}", execution_name(own)),
+            ),
+            None => (
+                format!("this job's destination is not partitioned, so it has no {used}"),
+                "read .allPartitions(), or partition the destination".to_owned(),
+            ),
+        },
+        Purpose::View(_) => {
+            (format!("a view has no {used}"), "read .allPartitions(), and filter in the job".to_owned())
+        }
+        Purpose::Udf(_) => (format!("a function has no {used}"), "pass it as an argument".to_owned()),
+    };
+    Some(Problem::new("grain-mismatch", span, message).help(help))
+}
+
+pub fn execution_name(grain: Grain) -> &'static str {
+    match grain {
+        Grain::Hour => "BQExpr.ExecutionHour",
+        Grain::Day => "BQExpr.ExecutionDate",
+        Grain::Month => "BQExpr.ExecutionMonth",
+        Grain::Year => "BQExpr.ExecutionYear",
+        Grain::Integer => "BQExpr.ExecutionInteger",
+    }
+}

@@ -1,0 +1,78 @@
+//! An analysed query: its text for BigQuery, and its typed tree for everything else.
+
+use std::sync::{Arc, OnceLock};
+
+use super::template::Template;
+use super::tree::Query;
+use super::{Hole, Span, fingerprint};
+use crate::diagnostic::Location;
+use crate::model::{Dependency, Table, Type, Udf, UdfId};
+
+#[derive(Debug, Default)]
+pub struct Statement {
+    /// `None` if it is unsupported or invalid. A job's has the order and types of its destination.
+    pub query: Option<Arc<Query>>,
+    /// A job's query before it was fitted, if that had to rebuild a struct or an array.
+    pub unfitted: Option<Arc<Query>>,
+    /// What we could not analyse. BigQuery may still run it.
+    pub unsupported: Option<String>,
+    /// The tables and views in its own text.
+    pub reads: Vec<Read>,
+    /// The tables that it reads, through views and UDFs too, each selection once.
+    pub inputs: Vec<Read>,
+    /// The UDFs in its own text.
+    pub calls: Vec<UdfId>,
+    /// It starts with WITH RECURSIVE, which BigQuery allows only at the top level.
+    pub recursive: bool,
+    /// For a job whose output is not already its destination's schema: the select list, over the alias `q`, that is.
+    pub projection: Option<String>,
+    pub(super) template: Template,
+    /// The template's holes and the names in plain text, in order.
+    pub(super) references: Vec<Reference>,
+    pub(super) tables: Vec<Arc<Table>>,
+    /// The statements of the views and SQL UDFs in its own text.
+    pub(super) beneath: Vec<Arc<Statement>>,
+    /// Each temporary UDF that it needs, after those that it calls.
+    pub(super) temporaries: Vec<(Arc<Udf>, Option<Arc<Statement>>)>,
+    pub(super) fingerprint: OnceLock<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Read {
+    pub dependency: Dependency,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Reference {
+    pub hole: Hole,
+    /// Named in plain text, not interpolated.
+    pub plain: bool,
+}
+
+impl Statement {
+    /// Changes with the logic of the query and of the views and functions under it, but not with layout or comments.
+    pub fn fingerprint(&self) -> u64 {
+        *self.fingerprint.get_or_init(|| fingerprint::of(self))
+    }
+
+    /// The output, with BigQuery's names for the columns that have none. Empty if it is unsupported.
+    pub fn columns(&self) -> Vec<(String, Type)> {
+        let mut unnamed = (0..).map(|number| format!("f{number}_"));
+        let outputs = self.query.iter().flat_map(|query| &query.output);
+        outputs
+            .map(|output| {
+                (output.name.clone().or_else(|| unnamed.next()).unwrap_or_default(), output.column.ty.clone())
+            })
+            .collect()
+    }
+
+    pub fn locate(&self, span: Span) -> Option<Location> {
+        self.template.locate(span)
+    }
+
+    /// The text with a bare name for each table and the word `partition` for each partition expression. For reading.
+    pub fn text(&self) -> &str {
+        &self.template.source.text
+    }
+}
