@@ -1,1 +1,2 @@
 //! Unit tests, data tests and checks, on any warehouse.
+pub mod checks;
