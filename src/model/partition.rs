@@ -1,6 +1,7 @@
 //! Partitions and their arithmetic. Time is UTC.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,17 @@ impl Grain {
             Self::Hour => Type::Timestamp,
             Self::Day | Self::Month | Self::Year => Type::Date,
             Self::Integer => Type::Int64,
+        }
+    }
+
+    /// The numbers that its partitions can have: for time, those of the years 1 to 9999.
+    pub fn numbers(self) -> RangeInclusive<i64> {
+        match self {
+            Self::Hour => -17_259_888..=70_389_527,
+            Self::Day => -719_162..=2_932_896,
+            Self::Month => -23_628..=96_359,
+            Self::Year => -1969..=8029,
+            Self::Integer => i64::MIN..=i64::MAX,
         }
     }
 
@@ -53,15 +65,14 @@ pub enum Partition {
 
 impl Partition {
     pub fn new(grain: Grain, number: i64) -> Option<Self> {
-        let period = i32::try_from(number).ok();
-        let partition = match grain {
+        let period = i32::try_from(number).ok().filter(|_| grain.numbers().contains(&number));
+        Some(match grain {
             Grain::Hour => Self::Hour(period?),
             Grain::Day => Self::Day(period?),
             Grain::Month => Self::Month(period?),
             Grain::Year => Self::Year(period?),
-            Grain::Integer => return Some(Self::Integer(number)),
-        };
-        (1..=9999).contains(&partition.start()?.year()).then_some(partition)
+            Grain::Integer => Self::Integer(number),
+        })
     }
 
     pub fn containing(grain: Grain, time: DateTime<Utc>) -> Option<Self> {
@@ -235,6 +246,62 @@ impl Partitioning {
         match self {
             Self::IntegerRange { interval, .. } => partition.plus(*interval),
             _ => partition.plus(1),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TIME: [Grain; 4] = [Grain::Hour, Grain::Day, Grain::Month, Grain::Year];
+
+    fn days_in(year: i64, month: i64) -> i64 {
+        let leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        [31, 28 + i64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month as usize - 1]
+    }
+
+    #[test]
+    fn months_and_days_agree_with_a_calendar_counted_by_hand() {
+        let mut day = Partition::parse(Grain::Day, "1896-01-01").unwrap();
+        let mut month = Partition::parse(Grain::Month, "1896-01").unwrap();
+        for (y, m) in (1896..=2104).flat_map(|year| (1..=12).map(move |month| (year, month))) {
+            let last = day.plus(days_in(y, m) - 1).unwrap();
+            assert_eq!(month.to_string(), format!("{y}-{m:02}"));
+            assert_eq!(last.to_string(), format!("{y}-{m:02}-{}", days_in(y, m)));
+            assert_eq!((month.first(Grain::Day), month.last(Grain::Day)), (Some(day), Some(last)));
+            assert_eq!((day.first(Grain::Month), last.last(Grain::Month)), (Some(month), Some(month)));
+            assert_eq!(Partition::parse(Grain::Day, &format!("{y}-{m:02}-{}", days_in(y, m) + 1)), None);
+            (day, month) = (last.plus(1).unwrap(), month.plus(1).unwrap());
+        }
+    }
+
+    #[test]
+    fn periods_tile_time_and_survive_their_spelling() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for grain in TIME.into_iter().cycle().take(4000) {
+            let number = random.i64(*grain.numbers().start()..*grain.numbers().end());
+            let partition = Partition::new(grain, number).unwrap();
+            let (start, end) = (partition.start().unwrap(), partition.end().unwrap());
+            assert_eq!(Partition::parse(grain, &partition.to_string()), Some(partition));
+            assert_eq!(partition.plus(1).unwrap().start(), Some(end));
+            let within = DateTime::from_timestamp(random.i64(start.timestamp()..end.timestamp()), 0).unwrap();
+            assert_eq!(Partition::containing(grain, within), Some(partition));
+            for other in TIME {
+                let holder = Partition::containing(other, within).unwrap();
+                assert!((partition.first(other).unwrap()..=partition.last(other).unwrap()).contains(&holder));
+            }
+        }
+    }
+
+    #[test]
+    fn the_calendar_runs_from_the_year_1_to_9999() {
+        for grain in TIME {
+            let [first, last] = [*grain.numbers().start(), *grain.numbers().end()].map(|n| Partition::new(grain, n));
+            assert_eq!(first.unwrap().start().unwrap().to_string(), "0001-01-01 00:00:00 UTC");
+            assert_eq!(last.unwrap().last(Grain::Hour).unwrap().to_string(), "9999-12-31T23");
+            assert_eq!((first.unwrap().plus(-1), last.unwrap().plus(1)), (None, None));
+            assert_eq!(last.unwrap().plus(i64::MAX), None);
         }
     }
 }

@@ -1,4 +1,40 @@
 //! Which partitions to build, and why. Does no I/O and reads no clock.
+//!
+//! `plan` is a function of a `Graph` of jobs, a warehouse's `Facts` and a `Request`. Within it a partition is an index
+//! on its table's `Axis`.
 
+mod axis;
+mod calendar;
+mod extent;
 pub mod facts;
+mod graph;
+mod inputs;
 pub mod migrate;
+mod outcome;
+mod planner;
+mod ranges;
+mod ready;
+mod request;
+mod select;
+mod snapshot;
+mod stray;
+
+pub use axis::Axis;
+pub use calendar::{Cell, State, calendar};
+pub use graph::{Graph, Input, JobIndex, Node};
+pub use inputs::record as record_inputs;
+pub use outcome::{JobPlan, Plan, Reason, spell_needs};
+pub use planner::plan;
+pub use ranges::{Ranges, Span};
+pub use request::{Bound, Mode, Request};
+pub use snapshot::{Snapshot, mix};
+
+use crate::diagnostic::Diagnostic;
+use crate::sql::Project;
+
+/// Cycles among jobs, missing starts, impossible windows, and rows that are bound to land in another partition.
+pub fn check(project: &Project) -> Vec<Diagnostic> {
+    let (graph, mut diagnostics) = Graph::of(project);
+    diagnostics.extend(graph.jobs.iter().filter_map(stray::check));
+    diagnostics
+}

@@ -1,0 +1,239 @@
+//! A project's jobs, what each reads, and the order in which they can run.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use petgraph::Direction;
+use petgraph::algo::{has_path_connecting, kosaraju_scc, toposort};
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::axis::Axis;
+use super::extent;
+use super::ranges::Span;
+use crate::diagnostic::{Diagnostic, Location};
+use crate::model::{
+    Expectation, ExpectationKind, Field, Invalidation, Job, ObjectId, Partition, PartitionExpr, Selector, Table,
+};
+use crate::sql::{Project, Statement};
+
+/// A job's position in `Graph::jobs`.
+pub type JobIndex = usize;
+
+pub struct Graph {
+    /// Each comes after those that it reads.
+    pub jobs: Vec<Node>,
+    /// From a job to its readers. A job that reads itself has no edge for that.
+    dag: DiGraph<(), ()>,
+}
+
+pub struct Node {
+    pub job: Arc<Job>,
+    pub table: Arc<Table>,
+    pub query: Arc<Statement>,
+    pub axis: Axis,
+    pub inputs: Vec<Input>,
+    /// Declared or inferred, before expiry is considered.
+    pub start: i64,
+    /// Declared or inherited.
+    pub end: Option<i64>,
+}
+
+/// A table that a job reads, directly or through views and functions.
+pub struct Input {
+    pub table: Arc<Table>,
+    pub axis: Axis,
+    pub producer: Option<JobIndex>,
+    /// `None` reads the whole table.
+    pub window: Option<(PartitionExpr, PartitionExpr)>,
+    pub invalidation: Invalidation,
+    pub at: Option<Location>,
+}
+
+impl Input {
+    /// The window of one execution, which for integers may reach outside the table's range. `None` for a read of the
+    /// whole table, and for a window off the calendar.
+    pub fn window_of(&self, execution: Partition) -> Option<Span> {
+        let (from, to) = self.window.as_ref()?;
+        Some(Span::new(self.axis.index(from.evaluate(execution)?)?, self.axis.index(to.evaluate(execution)?)?))
+    }
+
+    /// The partitions that one execution reads.
+    pub fn span(&self, execution: Partition) -> Span {
+        match self.window {
+            None => self.axis.all(),
+            Some(_) => self.window_of(execution).map_or(Span::EMPTY, |window| window.within(self.axis.all())),
+        }
+    }
+
+    /// `orders 2025-01-14`, or only the name where `span` is the whole table.
+    pub fn spell(&self, span: Span) -> String {
+        let name = &self.table.id.name;
+        if span.within(self.axis.all()) == self.axis.all() {
+            name.to_string()
+        } else {
+            format!("{name} {}", self.axis.spell(span))
+        }
+    }
+}
+
+impl Node {
+    fn of(project: &Project, job: &Arc<Job>) -> Option<Self> {
+        let table = project.model.tables.get(&job.destination)?.clone();
+        let query = project.job(&job.destination)?.clone();
+        let axis = Axis::of(&table.partitioning);
+        // An unpartitioned job would otherwise never refresh.
+        let default = if axis == Axis::Whole { Invalidation::AfterChange } else { Invalidation::Ignore };
+        let mut inputs: Vec<Input> = Vec::new();
+        for read in &query.inputs {
+            let Some(table) = project.model.tables.get(&read.dependency.relation) else { continue };
+            let window = match &read.dependency.selector {
+                Selector::Window { from, to } => Some((from.clone(), to.clone())),
+                Selector::Bare | Selector::All => None,
+            };
+            let invalidation = read.dependency.invalidation.unwrap_or(default);
+            let same = |input: &Input| {
+                input.table.id == table.id && input.window == window && input.invalidation == invalidation
+            };
+            if !inputs.iter().any(same) {
+                let (axis, at) = (Axis::of(&table.partitioning), read.at.clone().or_else(|| job.at.clone()));
+                inputs.push(Input { table: table.clone(), axis, producer: None, window, invalidation, at });
+            }
+        }
+        Some(Self { job: job.clone(), table, query, axis, inputs, start: axis.all().first, end: None })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.job.name
+    }
+
+    pub fn reads_itself(&self) -> bool {
+        self.inputs.iter().any(|input| input.table.id == self.table.id)
+    }
+
+    /// The tables that its destination's `references` tests read.
+    pub fn referenced(&self) -> Vec<&ObjectId> {
+        let mut tests: Vec<&Expectation> = self.table.tests.iter().collect();
+        let mut fields: Vec<&Field> = self.table.schema.iter().collect();
+        while let Some(field) = fields.pop() {
+            tests.extend(&field.tests);
+            fields.extend(field.children());
+        }
+        let parents = tests.into_iter().filter_map(|test| match &test.kind {
+            ExpectationKind::References { table, .. } => Some(table),
+            _ => None,
+        });
+        parents.collect()
+    }
+
+    /// Its partitions, if time had no end and nothing expired.
+    pub fn extent(&self) -> Span {
+        Span::new(self.start, self.end.unwrap_or(i64::MAX)).within(self.axis.all())
+    }
+}
+
+impl Graph {
+    /// The graph, with its cycles and missing starts. It can be planned only if none of those is an error.
+    pub fn of(project: &Project) -> (Self, Vec<Diagnostic>) {
+        let mut nodes: Vec<Node> = project.model.jobs.values().filter_map(|job| Node::of(project, job)).collect();
+        let declared = link(&mut nodes);
+        let mut diagnostics = Vec::new();
+        let mut rank = vec![0; nodes.len()];
+        let mut in_cycle = Vec::new();
+        let order = toposort(&declared, None).unwrap_or_else(|_| {
+            let components = kosaraju_scc(&declared);
+            for component in components.iter().filter(|component| component.len() > 1) {
+                diagnostics.extend(cycle(&nodes, component));
+                in_cycle.extend(component.iter().map(|member| nodes[member.index()].table.id.clone()));
+            }
+            components.into_iter().rev().flatten().collect()
+        });
+        // By depth, and then as defined, which reads better than the order of a search.
+        for job in order {
+            let upstream = declared.neighbors_directed(job, Direction::Incoming);
+            rank[job.index()] = upstream.map(|producer| rank[producer.index()] + 1).max().unwrap_or(0);
+        }
+        let mut ranked: Vec<(usize, Node)> = rank.into_iter().zip(nodes).collect();
+        ranked.sort_by_key(|(rank, _)| *rank);
+        let mut jobs: Vec<Node> = ranked.into_iter().map(|(_, node)| node).collect();
+        let dag = link(&mut jobs);
+        diagnostics.extend(extent::settle(&mut jobs, &in_cycle, project));
+        (Self { jobs, dag }, diagnostics)
+    }
+
+    pub fn find(&self, destination: &ObjectId) -> Option<JobIndex> {
+        self.jobs.iter().position(|node| node.table.id == *destination)
+    }
+
+    /// The other jobs that `job` reads (`Incoming`), or that read it (`Outgoing`).
+    fn neighbours(&self, job: JobIndex, direction: Direction) -> impl Iterator<Item = JobIndex> {
+        self.dag.neighbors_directed(NodeIndex::new(job), direction).map(NodeIndex::index)
+    }
+
+    /// From each job to those that must not start before it has ended: its readers, and the jobs whose `references`
+    /// tests look rows up in its table, unless it needs them first.
+    pub fn order(&self) -> DiGraph<(), ()> {
+        let mut order = self.dag.clone();
+        for (child, node) in self.jobs.iter().enumerate() {
+            for parent in node.referenced().into_iter().filter_map(|table| self.find(table)) {
+                let (parent, child) = (NodeIndex::new(parent), NodeIndex::new(child));
+                if !has_path_connecting(&order, child, parent, None) {
+                    order.update_edge(parent, child, ());
+                }
+            }
+        }
+        order
+    }
+
+    /// Adds to `chosen` every job that is upstream (`Incoming`) or downstream (`Outgoing`) of one in it.
+    pub fn spread(&self, chosen: &mut [bool], direction: Direction) {
+        let mut pending: Vec<JobIndex> = (0..chosen.len()).filter(|job| chosen[*job]).collect();
+        while let Some(job) = pending.pop() {
+            pending.extend(self.neighbours(job, direction).filter(|next| !std::mem::replace(&mut chosen[*next], true)));
+        }
+    }
+}
+
+/// Points each input at its producer, by position.
+fn link(nodes: &mut [Node]) -> DiGraph<(), ()> {
+    let mut dag = DiGraph::new();
+    let producers: HashMap<ObjectId, NodeIndex> =
+        nodes.iter().map(|node| (node.table.id.clone(), dag.add_node(()))).collect();
+    for (reader, node) in nodes.iter_mut().enumerate() {
+        for input in &mut node.inputs {
+            input.producer = producers.get(&input.table.id).map(|producer| producer.index());
+            if let Some(producer) = input.producer.filter(|producer| *producer != reader) {
+                dag.update_edge(NodeIndex::new(producer), NodeIndex::new(reader), ());
+            }
+        }
+    }
+    dag
+}
+
+/// The shortest loop through the first job of a strongly connected component.
+fn cycle(nodes: &[Node], component: &[NodeIndex]) -> Option<Diagnostic> {
+    let origin = component.iter().min()?.index();
+    let mut reached: HashMap<JobIndex, (JobIndex, &Input)> = HashMap::new();
+    let mut pending = VecDeque::from([origin]);
+    while !reached.contains_key(&origin) {
+        let reader = pending.pop_front()?;
+        for input in &nodes[reader].inputs {
+            if let Some(producer) = input.producer.filter(|job| *job != reader && !reached.contains_key(job)) {
+                reached.insert(producer, (reader, input));
+                pending.push_back(producer);
+            }
+        }
+    }
+    let earlier = |(reader, _): &(JobIndex, &Input)| reached.get(reader).copied().filter(|_| *reader != origin);
+    let mut steps: Vec<_> = std::iter::successors(reached.get(&origin).copied(), earlier).collect();
+    steps.reverse();
+    let names: Vec<&str> = steps.iter().map(|(reader, _)| nodes[*reader].name()).collect();
+    let message = format!("jobs read each other in a cycle: {} → {}", names.join(" → "), nodes[origin].name());
+    let mut diagnostic = Diagnostic::error("cycle", message)
+        .at(steps.first()?.1.at.clone())
+        .help("a job may read its own earlier partitions, but not those of a job that reads it".to_owned());
+    for (reader, input) in steps {
+        let place = input.at.as_ref().map(|at| format!(" at {at}")).unwrap_or_default();
+        diagnostic = diagnostic.note(format!("{} reads {}{place}", nodes[reader].name(), input.table.id.short()));
+    }
+    Some(diagnostic)
+}

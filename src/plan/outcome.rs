@@ -1,0 +1,154 @@
+//! A plan: for each job, the partitions to build and why, and those that wait and for what.
+
+use super::graph::Node;
+use super::inputs::Difference;
+use super::ranges::{Ranges, Span};
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    /// For each job of the graph.
+    pub jobs: Vec<JobPlan>,
+}
+
+#[derive(Debug, Default)]
+pub struct JobPlan {
+    /// The first partition that can be built today.
+    pub first: i64,
+    /// In partition order.
+    pub executions: Vec<Execution>,
+    /// In partition order, with one for each input that is not ready.
+    pub waits: Vec<Wait>,
+    /// Those that a backfill must mark before it builds anything.
+    pub marks: Ranges,
+    /// Partitions that are not built and never can be, as they or their inputs have expired.
+    pub lost: Ranges,
+    /// Built partitions with an input change that their invalidation ignores.
+    pub ignored: Ranges,
+    /// Built partitions with an input change, whose cooldown has not passed.
+    pub cooling: Ranges,
+    /// Built partitions that stay as other logic made them.
+    pub other_logic: Ranges,
+    /// What readers can read, once the plan has run.
+    pub(super) available: Ranges,
+    /// What the plan gives a new version, now or once it stops waiting.
+    pub(super) renewed: Ranges,
+    /// What a backfill has marked and this plan leaves as it is.
+    pub(super) held: Ranges,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Execution {
+    pub index: i64,
+    pub reason: Reason,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reason {
+    Missing,
+    Requested,
+    OtherLogic,
+    Marked,
+    Provisional,
+    Unreadable,
+    /// These partitions of the input at this position differ, or will.
+    Input(u32, Difference, Span),
+    /// A backfill rebuilds these partitions of the input at this position.
+    Cascade(u32, Span),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Wait {
+    pub index: i64,
+    pub input: u32,
+    pub needs: Span,
+}
+
+/// Both as one, unless there is a gap between them.
+fn join(a: Span, b: Span) -> Option<Span> {
+    let touch = b.first <= a.last.saturating_add(1) && a.first <= b.last.saturating_add(1);
+    touch.then(|| Span::new(a.first.min(b.first), a.last.max(b.last)))
+}
+
+impl Reason {
+    pub fn spell(self, node: &Node) -> String {
+        let input = |input: u32, span| node.inputs[input as usize].spell(span);
+        match self {
+            Self::Missing => "missing".into(),
+            Self::Requested => "backfill".into(),
+            Self::OtherLogic => "logic changed".into(),
+            Self::Marked => "unfinished backfill".into(),
+            Self::Provisional => "provisional: built before its period ended".into(),
+            Self::Unreadable => "its record in the ledger is damaged".into(),
+            Self::Input(at, Difference::Arrived, span) => format!("{} arrived", input(at, span)),
+            Self::Input(at, Difference::Changed, span) => format!("{} changed", input(at, span)),
+            Self::Input(at, Difference::Deleted, span) => format!("{} was deleted", input(at, span)),
+            Self::Cascade(at, span) => format!("{} is backfilled", input(at, span)),
+        }
+    }
+
+    /// One reason for two neighbouring executions, if there is one.
+    fn join(self, next: Self) -> Option<Self> {
+        match (self, next) {
+            (Self::Input(at, how, a), Self::Input(other, same, b)) if (at, how) == (other, same) => {
+                Some(Self::Input(at, how, join(a, b)?))
+            }
+            (Self::Cascade(at, a), Self::Cascade(other, b)) if at == other => Some(Self::Cascade(at, join(a, b)?)),
+            _ => (self == next).then_some(self),
+        }
+    }
+}
+
+/// What one partition, or a range of them, waits for.
+pub fn spell_needs(node: &Node, waits: &[Wait]) -> String {
+    let mut needs: Vec<String> = waits.iter().map(|wait| node.inputs[wait.input as usize].spell(wait.needs)).collect();
+    needs.dedup();
+    needs.join(", ")
+}
+
+impl JobPlan {
+    /// The waits of each partition.
+    pub fn waiting(&self) -> impl Iterator<Item = &[Wait]> {
+        self.waits.chunk_by(|a, b| a.index == b.index)
+    }
+
+    /// The executions, with neighbours that share a reason as one range.
+    pub fn execution_ranges(&self) -> Vec<(Span, Reason)> {
+        let mut ranges: Vec<(Span, Reason)> = Vec::new();
+        for execution in &self.executions {
+            let previous = ranges.last_mut().filter(|(span, _)| span.last + 1 == execution.index);
+            match previous.and_then(|range| Some((range.1.join(execution.reason)?, range))) {
+                Some((reason, range)) => *range = (Span::new(range.0.first, execution.index), reason),
+                None => ranges.push((Span::one(execution.index), execution.reason)),
+            }
+        }
+        ranges
+    }
+
+    /// The waiting partitions, with neighbours that wait for the same inputs as one range.
+    pub fn waiting_ranges(&self) -> Vec<(Span, Vec<Wait>)> {
+        let mut ranges: Vec<(Span, Vec<Wait>)> = Vec::new();
+        for waits in self.waiting() {
+            let index = waits[0].index;
+            let merge = |(all, one): (&Wait, &Wait)| {
+                Some(Wait { needs: join(all.needs, one.needs).filter(|_| all.input == one.input)?, ..*all })
+            };
+            let previous = ranges.last_mut().filter(|(span, all)| span.last + 1 == index && all.len() == waits.len());
+            match previous.and_then(|range| Some((range.1.iter().zip(waits).map(merge).collect::<Option<_>>()?, range)))
+            {
+                Some((merged, range)) => *range = (Span::new(range.0.first, index), merged),
+                None => ranges.push((Span::one(index), waits.to_vec())),
+            }
+        }
+        ranges
+    }
+}
+
+impl Plan {
+    pub fn executions(&self) -> u64 {
+        self.jobs.iter().map(|job| job.executions.len() as u64).sum()
+    }
+
+    pub fn waiting(&self) -> u64 {
+        self.jobs.iter().map(|job| job.waiting().count() as u64).sum()
+    }
+}

@@ -1,0 +1,146 @@
+//! Finds, before it runs, a job whose rows would carry the key of another partition.
+
+use super::graph::Node;
+use crate::diagnostic::Diagnostic;
+use crate::model::{Grain, Partition, PartitionExpr, Selector, Table};
+use crate::sql::tree::{ColumnId, Cte, Expr, ExprKind, Query, Relation};
+
+/// Where the output's key comes from, unchanged.
+struct Key<'a> {
+    from: &'a PartitionExpr,
+    to: &'a PartitionExpr,
+    /// The table whose window it is. Without one, the key is the expression itself.
+    table: Option<&'a Table>,
+    /// Something on the way may drop the rows that do not belong.
+    filtered: bool,
+}
+
+#[derive(Default)]
+struct Tracer<'a> {
+    ctes: Vec<&'a Cte>,
+    keys: Vec<Key<'a>>,
+    steps: usize,
+}
+
+/// CTEs that each read the last one twice would double the work at every level.
+const MOST_STEPS: usize = 10_000;
+
+impl<'a> Tracer<'a> {
+    fn query(&mut self, query: &'a Query, position: usize, filtered: bool) {
+        if let Some(output) = query.output.get(position) {
+            self.column(&query.body, output.column.id, filtered);
+        }
+    }
+
+    fn expr(&mut self, expr: &'a Expr, input: &'a Relation, filtered: bool) {
+        match &expr.kind {
+            ExprKind::Column(id) => self.column(input, *id, filtered),
+            ExprKind::Cast(cast) if cast.implicit => self.expr(&cast.value, input, filtered),
+            ExprKind::Partition(at) => self.keys.push(Key { from: at, to: at, table: None, filtered }),
+            _ => {}
+        }
+    }
+
+    fn column(&mut self, relation: &'a Relation, id: ColumnId, filtered: bool) {
+        self.steps += 1;
+        if self.steps <= MOST_STEPS {
+            stacker::maybe_grow(64 << 10, 1 << 20, || self.step(relation, id, filtered));
+        }
+    }
+
+    fn step(&mut self, relation: &'a Relation, id: ColumnId, filtered: bool) {
+        match relation {
+            Relation::Table { table, selector: Selector::Window { from, to }, columns, .. } => {
+                let field = columns.iter().position(|column| column.id == id).and_then(|at| table.schema.get(at));
+                if field
+                    .zip(table.partitioning.column())
+                    .is_some_and(|(field, key)| field.name.eq_ignore_ascii_case(key))
+                {
+                    self.keys.push(Key { from, to, table: Some(table), filtered });
+                }
+            }
+            Relation::Cte { id: cte, columns, .. } => {
+                let cte = self.ctes.iter().copied().find(|known| known.id == *cte && !known.recursive);
+                if let Some((cte, position)) = cte.zip(columns.iter().position(|column| column.id == id)) {
+                    self.query(&cte.query, position, filtered);
+                }
+            }
+            Relation::With { ctes, body, .. } => {
+                self.ctes.extend(ctes);
+                self.column(body, id, filtered);
+            }
+            Relation::Join { left, right, on, .. } => {
+                self.column(left, id, filtered || on.is_some());
+                self.column(right, id, filtered || on.is_some());
+            }
+            Relation::Compute { input, columns, .. } => match columns.iter().find(|(column, _)| column.id == id) {
+                Some((_, expr)) => self.expr(expr, input, filtered),
+                None => self.column(input, id, filtered),
+            },
+            Relation::Aggregate(aggregate) => {
+                if let Some((_, key)) = aggregate.keys.iter().find(|(column, _)| column.id == id) {
+                    self.expr(key, &aggregate.input, filtered);
+                }
+            }
+            Relation::SetOperation { operator, inputs, columns, .. } => {
+                let union = *operator == crate::sql::tree::SetOperator::Union;
+                if let Some(position) = columns.iter().position(|column| column.id == id) {
+                    for input in inputs.iter().take(if union { inputs.len() } else { 1 }) {
+                        self.query(input, position, filtered || !union);
+                    }
+                }
+            }
+            Relation::Filter { input, .. } | Relation::Limit { input, .. } => self.column(input, id, true),
+            Relation::Window { input, .. }
+            | Relation::Distinct { input, .. }
+            | Relation::Sort { input, .. }
+            | Relation::Sample { input, .. } => self.column(input, id, filtered),
+            _ => {}
+        }
+    }
+}
+
+impl Key<'_> {
+    /// Whether `execution` gives rows of another partition, given that it has any.
+    fn strays(&self, execution: Partition) -> Option<bool> {
+        let (from, to) = (self.from.evaluate(execution)?, self.to.evaluate(execution)?);
+        let (first, last) = (from.start()?, if self.table.is_some() { to.last(Grain::Hour)? } else { to }.start()?);
+        let own = execution.start()?..execution.end()?;
+        let apart = last < own.start || first >= own.end;
+        // The rows of a coarser partition may well all have one date.
+        let wider = from != to && !self.filtered && !(own.contains(&first) && own.contains(&last));
+        Some(apart || wider)
+    }
+}
+
+pub fn check(node: &Node) -> Option<Diagnostic> {
+    let (query, column) = (node.query.query.as_ref()?, node.table.partitioning.column()?);
+    let position = node.table.schema.iter().position(|field| field.name.eq_ignore_ascii_case(column))?;
+    let mut tracer = Tracer::default();
+    tracer.query(query, position, false);
+    let executions = || node.extent().indices().take(3).map(|index| node.axis.partition(index));
+    let first = executions().next()?;
+    let key = tracer.keys.iter().find(|key| executions().all(|execution| key.strays(execution) == Some(true)))?;
+
+    let (from, to) = (key.from.evaluate(first)?, key.to.evaluate(first)?);
+    let origin = match key.table {
+        Some(table) if from == to => format!("comes from {} {from}", table.id.short()),
+        Some(table) => format!("comes from {} {from}..{to}", table.id.short()),
+        None => format!("is {from}"),
+    };
+    let execution = match first.grain()? {
+        Grain::Hour => "ExecutionHour",
+        Grain::Day => "ExecutionDate",
+        Grain::Month => "ExecutionMonth",
+        Grain::Year => "ExecutionYear",
+        Grain::Integer => "ExecutionInteger",
+    };
+    let message = format!("job `{}` writes rows outside the partition that it builds, and will fail", node.name());
+    let at = query.output.get(position).and_then(|output| node.query.locate(output.span));
+    Some(
+        Diagnostic::warning("stray-partition", message)
+            .at(at.or_else(|| node.job.at.clone()))
+            .help(format!("give them the execution's key: SELECT * REPLACE (${{BQExpr.{execution}}} AS {column})"))
+            .note(format!("when it builds {first}, `{column}` {origin}")),
+    )
+}
