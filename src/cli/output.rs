@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::{BufWriter, ErrorKind, IsTerminal, Write};
 use std::sync::OnceLock;
 
 use clap::ValueEnum;
@@ -40,10 +40,15 @@ pub fn print(line: &str) {
     print_raw(&format!("{}\n", escape(line, &['\n', '\t'])));
 }
 
-/// For text that is already safe, or must stay exact. A reader that has gone away is not an error.
+/// For text that is already safe, or must stay exact.
 pub fn print_raw(text: &str) {
-    let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+    write(|stdout| stdout.write_all(text.as_bytes()));
+}
+
+/// A reader that has gone away is not an error.
+fn write(content: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) {
+    let mut stdout = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    match content(&mut stdout).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => _ = WRITE_ERROR.set(error.to_string()),
         _ => {}
     }
@@ -54,16 +59,31 @@ pub fn finish() -> Result<(), Failure> {
     WRITE_ERROR.get().map_or(Ok(()), |error| Err(Failure::Environment(format!("cannot write the output: {error}"))))
 }
 
+/// Streams it: a plan can be far larger as text than in memory.
 pub fn print_json(value: &impl Serialize) {
-    match serde_json::to_string_pretty(value) {
-        // JSON leaves these control characters raw, and a terminal obeys some of them.
-        Ok(text) if text.contains(|c| ('\u{7f}'..='\u{9f}').contains(&c)) => {
-            let spell =
-                |c: char| if c >= '\u{7f}' && c.is_control() { format!("\\u{:04x}", c as u32) } else { c.into() };
-            print_raw(&(text.chars().map(spell).collect::<String>() + "\n"));
+    write(|stdout| {
+        serde_json::to_writer_pretty(JsonText(&mut *stdout), value)?;
+        stdout.write_all(b"\n")
+    });
+}
+
+/// Escapes the control characters that JSON may leave raw, since a terminal obeys some of them.
+struct JsonText<'a>(&'a mut dyn Write);
+
+impl Write for JsonText<'_> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        match bytes.iter().any(|byte| *byte >= 0x7f).then(|| std::str::from_utf8(bytes)) {
+            Some(Ok(text)) if text.contains(is_control) => {
+                let spell = |c: char| if is_control(c) { format!("\\u{:04x}", c as u32) } else { c.into() };
+                self.0.write_all(text.chars().map(spell).collect::<String>().as_bytes())?;
+            }
+            _ => self.0.write_all(bytes)?,
         }
-        Ok(text) => print_raw(&(text + "\n")),
-        Err(error) => _ = WRITE_ERROR.set(error.to_string()),
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.0.flush()
     }
 }
 

@@ -75,6 +75,14 @@ impl Statement {
         exprs.find_map(|expr| if let Origin::Execution(grain) = expr.origin { Some(grain) } else { None })
     }
 
+    /// Whether the execution's partition is a value in the text, and not only part of selectors.
+    pub fn shows_execution(&self) -> bool {
+        let is_execution = |expr: &PartitionExpr| matches!(expr.origin, Origin::Execution(_));
+        self.references
+            .iter()
+            .any(|reference| matches!(&reference.hole.kind, HoleKind::Partition(expr) if is_execution(expr)))
+    }
+
     /// Whether the text has this word, in any case.
     pub fn mentions(&self, word: &str) -> bool {
         self.text().split(|c: char| !c.is_alphanumeric() && c != '_').any(|own| own.eq_ignore_ascii_case(word))

@@ -1,0 +1,309 @@
+//! Each expectation as SQL that finds its violations.
+
+use std::collections::HashMap;
+
+use super::values;
+use crate::diagnostic::{Location, did_you_mean};
+use crate::model::{
+    CUSTOM_COLUMN, Dependency, Expectation, ExpectationKind as Kind, Field, Fragment, Given, Mode, ObjectId, Piece,
+    PieceKind, Selector, Table, Type, Value,
+};
+use crate::sql::spell;
+
+/// The alias of the tested table.
+pub const ROW: &str = "datoria_row";
+
+#[derive(Clone)]
+pub enum Violation {
+    /// True of a bad row.
+    Row(Fragment),
+    /// True of bad rows taken together.
+    Aggregate(Fragment),
+    /// The key has one value for each row, or if `nested` an array of them. A NULL key passes if `nullable`.
+    Duplicate { key: String, nested: bool, nullable: bool },
+}
+
+/// Joins our SQL with the user's, which keeps its places.
+#[derive(Default)]
+pub struct Sql(Vec<Piece>);
+
+impl Sql {
+    pub fn text(mut self, text: impl AsRef<str>) -> Self {
+        self.0.push(Piece { kind: PieceKind::Raw(text.as_ref().into()), at: None });
+        self
+    }
+
+    /// A mistake in `fragment` that has no place of its own is reported `at`.
+    pub fn fragment(mut self, fragment: &Fragment, at: Option<&Location>) -> Self {
+        self.0.push(Piece { kind: PieceKind::Fragment(fragment.clone()), at: at.cloned() });
+        self
+    }
+
+    pub fn table(mut self, id: &ObjectId, selector: Selector) -> Self {
+        let read = Dependency { relation: id.clone(), selector, invalidation: None };
+        self.0.push(Piece { kind: PieceKind::Read(read), at: None });
+        self
+    }
+
+    pub fn done(self) -> Fragment {
+        Fragment(self.0.into())
+    }
+}
+
+/// The values under test, reached from a row through any arrays on the way.
+struct Tested {
+    /// `UNNEST(..) AS element` for each of those arrays.
+    unnests: Vec<String>,
+    value: String,
+    ty: Type,
+}
+
+impl Tested {
+    /// If the field itself is REPEATED, `by_element` says whether its elements are tested, or the array.
+    fn at(path: &[Field], by_element: bool) -> Self {
+        let mut tested = Self { unnests: Vec::new(), value: ROW.to_owned(), ty: Type::Unknown };
+        for (depth, field) in path.iter().enumerate() {
+            tested.value = format!("{}.{}", tested.value, spell::identifier(&field.name));
+            tested.ty = field.ty();
+            if field.mode == Mode::Repeated && (by_element || depth + 1 < path.len()) {
+                tested.unnests.push(format!("UNNEST({}) AS datoria_element_{depth}", tested.value));
+                tested.value = format!("datoria_element_{depth}");
+                tested.ty = tested.ty.element().cloned().unwrap_or(Type::Unknown);
+            }
+        }
+        tested
+    }
+
+    /// A row is bad if any of its values is.
+    fn any(&self, is_bad: Sql) -> Violation {
+        Violation::Row(match &self.unnests[..] {
+            [] => is_bad.done(),
+            unnests => {
+                let exists = Sql::default().text(format!("EXISTS(SELECT 1 FROM {} WHERE ", unnests.join(", ")));
+                exists.fragment(&is_bad.done(), None).text(")").done()
+            }
+        })
+    }
+
+    fn unless(&self, holds: String) -> Violation {
+        self.any(Sql::default().text(format!("NOT ({holds})")))
+    }
+
+    fn as_text(&self) -> String {
+        match self.ty {
+            Type::String => self.value.clone(),
+            _ => format!("CAST({} AS STRING)", self.value),
+        }
+    }
+
+    fn length(&self) -> String {
+        match self.ty {
+            Type::Array(_) => format!("ARRAY_LENGTH({})", self.value),
+            Type::Bytes => format!("LENGTH({})", self.value),
+            _ => format!("LENGTH({})", self.as_text()),
+        }
+    }
+
+    fn literal(&self, given: &Given) -> Result<String, String> {
+        match (values::scalar(given, &self.ty), given) {
+            (Ok(value), _) => Ok(spell::literal(&value, &self.ty)),
+            // 0.5 is a fair bound for integers.
+            (Err(_), Given::Number(number)) if self.ty == Type::Int64 && number.fract() != 0.0 => {
+                Ok(spell::literal(&Value::Float64(*number), &Type::Float64))
+            }
+            (Err(why), _) => Err(why),
+        }
+    }
+
+    fn bound(&self, operator: &str, given: &Given) -> Result<String, String> {
+        if *given == Given::Null {
+            return Err("a bound cannot be null, or every value would pass".to_owned());
+        }
+        Ok(format!("{} {operator} {}", self.value, self.literal(given)?))
+    }
+
+    fn duplicate(&self, nullable: bool) -> Violation {
+        let value = &self.value;
+        let key = match self.ty {
+            Type::Float64 | Type::Struct(_) | Type::Json | Type::Geography => {
+                format!("IF({value} IS NULL, NULL, TO_JSON_STRING({}))", canonical(value, &self.ty))
+            }
+            _ => value.clone(),
+        };
+        match &self.unnests[..] {
+            [] => Violation::Duplicate { key, nested: false, nullable },
+            unnests => Violation::Duplicate {
+                key: format!("ARRAY(SELECT {key} FROM {})", unnests.join(", ")),
+                nested: true,
+                nullable,
+            },
+        }
+    }
+}
+
+/// Zero has two signs, which are equal but print differently.
+fn canonical(value: &str, ty: &Type) -> String {
+    if *ty == Type::Float64 { format!("{value} + 0.0") } else { value.to_owned() }
+}
+
+/// `path` leads to the tested field, and is empty for a test of the table. Rows being tested in `staged` before they
+/// join `table` may refer to one another.
+pub fn violation(
+    expectation: &Expectation,
+    table: &Table,
+    path: &[Field],
+    staged: Option<&Table>,
+) -> Result<Violation, String> {
+    let negated = |condition| Sql::default().text("NOT (").fragment(condition, None).text(")").done();
+    let (each, whole) = (Tested::at(path, true), Tested::at(path, false));
+    let value = &each.value;
+    Ok(match &expectation.kind {
+        Kind::ValidScalar(condition) => Violation::Row(negated(condition)),
+        Kind::ValidAggregate(condition) => Violation::Aggregate(negated(condition)),
+        Kind::UniqueColumns(columns) => {
+            let parts = columns.iter().map(|column| column_of(table, column)).collect::<Result<Vec<_>, _>>()?;
+            if parts.is_empty() {
+                return Err("uniqueColumns needs at least one column".to_owned());
+            }
+            Violation::Duplicate {
+                key: format!("TO_JSON_STRING(STRUCT({}))", parts.join(", ")),
+                nested: false,
+                nullable: false,
+            }
+        }
+        Kind::Custom { violation, .. } => {
+            whole.any(Sql::default().fragment(&with_column(violation, &whole.value, &mut HashMap::new()), None))
+        }
+        _ if path.is_empty() => {
+            return Err(format!("{} tests a column, so it belongs in a field's `tests`", name(expectation)));
+        }
+        Kind::NotNull => each.any(Sql::default().text(format!("{value} IS NULL"))),
+        Kind::Unique => each.duplicate(true),
+        Kind::PrimaryKey => each.duplicate(false),
+        Kind::InAcceptedValues(accepted) => {
+            // NULLs pass anyway, and one in the list would let everything else pass too.
+            let accepted = accepted.iter().filter(|given| **given != Given::Null).map(|given| each.literal(given));
+            match &accepted.collect::<Result<Vec<_>, _>>()?[..] {
+                [] => each.unless(format!("{value} IS NULL")),
+                accepted => each.unless(format!("{value} IN ({})", accepted.join(", "))),
+            }
+        }
+        Kind::Minimum(least) => each.unless(each.bound(">=", least)?),
+        Kind::Maximum(most) => each.unless(each.bound("<=", most)?),
+        Kind::ExclusiveMinimum(below) => each.unless(each.bound(">", below)?),
+        Kind::ExclusiveMaximum(above) => each.unless(each.bound("<", above)?),
+        Kind::Between(least, most) => {
+            each.unless(format!("{} AND {}", each.bound(">=", least)?, each.bound("<=", most)?))
+        }
+        Kind::MinLength(least) => whole.unless(format!("{} >= {least}", whole.length())),
+        Kind::MaxLength(most) => whole.unless(format!("{} <= {most}", whole.length())),
+        Kind::Like(pattern) => each.unless(format!("{} LIKE {}", each.as_text(), spell::string(pattern))),
+        Kind::TryCast(ty) => {
+            let cast = match (&each.ty, ty) {
+                (Type::String, Type::Json) => format!("SAFE.PARSE_JSON({value})"),
+                _ => format!("SAFE_CAST({value} AS {})", spell::type_name(ty)),
+            };
+            each.unless(format!("{value} IS NULL OR {cast} IS NOT NULL"))
+        }
+        Kind::References { table: parent, column } => {
+            let key = column
+                .split('.')
+                .map(spell::identifier)
+                .fold("parent".to_owned(), |path, name| format!("{path}.{name}"));
+            let parents = [Some(parent), staged.filter(|_| *parent == table.id).map(|staged| &staged.id)];
+            each.any(parents.into_iter().flatten().fold(
+                Sql::default().text(format!("{value} IS NOT NULL")),
+                |sql, parent| {
+                    let select =
+                        sql.text(format!(" AND {value} NOT IN (SELECT {key} FROM ")).table(parent, Selector::All);
+                    select.text(format!(" AS parent WHERE {key} IS NOT NULL)"))
+                },
+            ))
+        }
+    })
+}
+
+fn column_of(table: &Table, column: &str) -> Result<String, String> {
+    let mut path: Vec<Field> = Vec::new();
+    for name in column.split('.') {
+        let fields = path.last().map_or(&table.schema[..], Field::children);
+        let field = fields.iter().find(|field| field.name.eq_ignore_ascii_case(name)).cloned().ok_or_else(|| {
+            let help = did_you_mean(name, fields.iter().map(|field| &field.name)).map(|help| format!("; {help}"));
+            format!("{} has no column `{column}`{}", table.id.short(), help.unwrap_or_default())
+        })?;
+        path.push(field);
+    }
+    let tested = Tested::at(&path, false);
+    if !tested.unnests.is_empty() {
+        return Err(format!("`{column}` is inside an array, so a row has no single value of it"));
+    }
+    Ok(canonical(&tested.value, &tested.ty))
+}
+
+/// `done` keeps shared fragments shared, so that one of enormous size is still refused at once.
+fn with_column(fragment: &Fragment, column: &str, done: &mut HashMap<*const Piece, Fragment>) -> Fragment {
+    if let Some(done) = done.get(&fragment.0.as_ptr()) {
+        return done.clone();
+    }
+    let pieces = fragment.0.iter().map(|piece| {
+        let kind = match &piece.kind {
+            PieceKind::Identifier(name) if name == CUSTOM_COLUMN => PieceKind::Fragment(Fragment::raw(column)),
+            PieceKind::Fragment(inner) => PieceKind::Fragment(with_column(inner, column, done)),
+            other => other.clone(),
+        };
+        Piece { kind, at: piece.at.clone() }
+    });
+    let replaced = Fragment(pieces.collect());
+    done.insert(fragment.0.as_ptr(), replaced.clone());
+    replaced
+}
+
+pub fn name(expectation: &Expectation) -> &str {
+    match &expectation.kind {
+        Kind::NotNull => "notNull",
+        Kind::Unique => "unique",
+        Kind::PrimaryKey => "primaryKey",
+        Kind::ValidScalar(_) => "validScalar",
+        Kind::ValidAggregate(_) => "validAggregate",
+        Kind::InAcceptedValues(_) => "inAcceptedValues",
+        Kind::Minimum(_) => "minimum",
+        Kind::Maximum(_) => "maximum",
+        Kind::ExclusiveMinimum(_) => "exclusiveMinimum",
+        Kind::ExclusiveMaximum(_) => "exclusiveMaximum",
+        Kind::Between(..) => "between",
+        Kind::MinLength(_) => "minLength",
+        Kind::MaxLength(_) => "maxLength",
+        Kind::Like(_) => "like",
+        Kind::TryCast(_) => "tryCast",
+        Kind::References { .. } => "references",
+        Kind::UniqueColumns(_) => "uniqueColumns",
+        Kind::Custom { name, .. } => name,
+    }
+}
+
+/// What is wrong with a bad row.
+pub fn complaint(expectation: &Expectation) -> String {
+    let show = |given: &Given| match given {
+        Given::String(text) => text.clone(),
+        other => values::describe(other),
+    };
+    match &expectation.kind {
+        Kind::NotNull => "NULL".to_owned(),
+        Kind::Unique => "repeats another's value".to_owned(),
+        Kind::PrimaryKey => "NULL, or repeats another's value".to_owned(),
+        Kind::ValidScalar(_) | Kind::ValidAggregate(_) => "the condition is false".to_owned(),
+        Kind::InAcceptedValues(_) => "not an accepted value".to_owned(),
+        Kind::Minimum(least) => format!("less than {}", show(least)),
+        Kind::Maximum(most) => format!("more than {}", show(most)),
+        Kind::ExclusiveMinimum(below) => format!("not more than {}", show(below)),
+        Kind::ExclusiveMaximum(above) => format!("not less than {}", show(above)),
+        Kind::Between(least, most) => format!("not between {} and {}", show(least), show(most)),
+        Kind::MinLength(least) => format!("shorter than {least}"),
+        Kind::MaxLength(most) => format!("longer than {most}"),
+        Kind::Like(pattern) => format!("not like {}", spell::string(pattern)),
+        Kind::TryCast(ty) => format!("not a valid {ty}"),
+        Kind::References { table, column } => format!("not in {}.{column}", table.short()),
+        Kind::UniqueColumns(columns) => format!("repeats another's {}", columns.join(", ")),
+        Kind::Custom { message, .. } => message.clone().unwrap_or_else(|| "the violation holds".to_owned()),
+    }
+}
