@@ -1,17 +1,119 @@
 //! Finds, transpiles and evaluates a project's TypeScript, and yields its `Model`.
+//!
+//! `discover` lists the files and `link` transpiles them and all that they import. `engine` runs the result, which gives
+//! a `graph` of JavaScript values; `read` turns that into the model. `cache` skips all but the first step and the last.
 
+mod cache;
+mod discover;
 mod encoding;
+mod engine;
+mod failure;
+mod graph;
+mod link;
+mod places;
+mod read;
+mod resolve;
+mod sdk;
+mod stamp;
+mod transpile;
 
-use std::path::Path;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
+pub use cache::{Cache, Key};
 pub use encoding::decode;
 
-use crate::diagnostic::Diagnostic;
-use crate::model::{Limits, Model};
+use crate::diagnostic::{Diagnostic, has_errors};
+use crate::model::{self, Limits, Model};
+use cache::Inputs;
+use engine::Engine;
+use places::Sites;
 
 /// Sets what the JavaScript engine reads from the environment. Call it before any thread starts.
-pub fn prepare_process() {}
+pub fn prepare_process() {
+    // SAFETY: no other thread exists yet to read the environment.
+    unsafe {
+        // `new Date(2025, 0, 1)` must be the same instant on every machine.
+        std::env::set_var("TZ", "UTC");
+        // QuickJS would otherwise leave bytecode in the user's cache folder.
+        std::env::set_var("V82JSC_NO_BC_CACHE", "1");
+    }
+}
 
-pub fn evaluate(_root: &Path, _include: Option<&[String]>, _limits: &Limits) -> Result<Model, Vec<Diagnostic>> {
-    Ok(Model::default())
+/// The project's model. An `Err` holds every fault that could be found without it, `model::validate`'s included.
+pub fn evaluate(root: &Path, include: Option<&[String]>, limits: &Limits) -> Result<Model, Vec<Diagnostic>> {
+    Ok(Sources::find(root, include, limits)?.evaluate()?.0)
+}
+
+/// A project's files, found but not yet evaluated.
+pub struct Sources<'a> {
+    root: PathBuf,
+    entries: Vec<PathBuf>,
+    limits: &'a Limits,
+    cache: Cache,
+    /// Of all that is known before any file is read.
+    setting: Option<Key>,
+    /// Of an earlier evaluation that still holds.
+    unchanged: Option<Key>,
+}
+
+impl<'a> Sources<'a> {
+    pub fn find(root: &Path, include: Option<&[String]>, limits: &'a Limits) -> Result<Self, Vec<Diagnostic>> {
+        let root = root.canonicalize().unwrap_or_else(|_| root.to_owned());
+        let entries = discover::entries(&root, include)?;
+        let cache = Cache::of(&root);
+        let setting = cache::setting(&root, &entries, limits);
+        let unchanged = setting.and_then(|setting| Inputs::unchanged(&cache, setting, limits));
+        Ok(Self { root, entries, limits, cache, setting, unchanged })
+    }
+
+    /// The key that `evaluate` will give, if it can be told without evaluating.
+    pub fn unchanged(&self) -> Option<Key> {
+        self.unchanged
+    }
+
+    /// The model, and a key that changes whenever the model may. There is none if the definitions read the clock.
+    pub fn evaluate(&self) -> Result<(Model, Option<Key>), Vec<Diagnostic>> {
+        if self.entries.is_empty() {
+            return Ok((Model::default(), None));
+        }
+        if let Some(bytes) = self.unchanged.and_then(|key| self.cache.recall("definitions", key))
+            && let Ok((sites, graph)) = postcard::from_bytes::<(Sites, &str)>(&bytes)
+        {
+            return Ok((finish(graph, &sites, Vec::new())?, self.unchanged));
+        }
+
+        // The engine boots while the files are transpiled.
+        let engine = Engine::boot(self.limits).map_err(|fault| vec![fault])?;
+        let (program, mut faults) = link::link(&self.root, &self.entries, self.limits);
+        let outcome = engine.run(program.to_json());
+        faults.extend(failure::explain(&outcome, &program, self.limits));
+        let Some(graph) = &outcome.graph else { return Err(distinct(faults)) };
+        let model = finish(graph, &program.sites, faults)?;
+
+        let key = self.setting.filter(|_| outcome.status.repeatable).and_then(|setting| {
+            let key = Inputs::of(&program, &outcome.status.variables).remember(&self.cache, setting)?;
+            self.cache.remember("definitions", key, &postcard::to_stdvec(&(&program.sites, graph)).ok()?);
+            Some(key)
+        });
+        Ok((model, key))
+    }
+}
+
+fn finish(graph: &str, sites: &Sites, mut faults: Vec<Diagnostic>) -> Result<Model, Vec<Diagnostic>> {
+    let (model, misread) = read::model(graph, sites);
+    faults.extend(misread);
+    if !has_errors(&faults) {
+        return Ok(model);
+    }
+    faults.extend(model::validate(&model));
+    Err(distinct(faults))
+}
+
+/// In the order of their places. A fault in a shared value is met once for each use, but told once.
+fn distinct(mut faults: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let mut told = HashSet::new();
+    faults.retain(|fault| told.insert((fault.at.clone(), fault.message.clone())));
+    faults.sort_by(|a, b| a.at.cmp(&b.at));
+    faults
 }

@@ -40,8 +40,29 @@ impl Fragment {
         Self::of([PieceKind::Raw(text.into())])
     }
 
+    /// Hands over the children that nothing else can reach through this fragment.
+    fn release(&mut self, orphans: &mut Vec<Self>) {
+        for piece in Arc::get_mut(&mut self.0).into_iter().flatten() {
+            if let PieceKind::Fragment(child) = std::mem::replace(&mut piece.kind, PieceKind::Identifier(String::new()))
+            {
+                orphans.push(child);
+            }
+        }
+    }
+
     /// SQL that is the whole of `file`.
     pub fn file(file: &str, text: &str) -> Self {
         Self(Arc::new([Piece { kind: PieceKind::Text(text.into()), at: Some(Location::new(file, 1, 1)) }]))
+    }
+}
+
+/// Without recursion, since a list that is joined an item at a time nests as deep as it is long.
+impl Drop for Fragment {
+    fn drop(&mut self) {
+        let mut orphans = Vec::new();
+        self.release(&mut orphans);
+        while let Some(mut orphan) = orphans.pop() {
+            orphan.release(&mut orphans);
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! A query that fills a table, a partition at a time.
 
+use serde_json::Value;
+
 use super::{Fragment, ObjectId, Partition};
 use crate::diagnostic::Location;
 
@@ -13,7 +15,7 @@ pub struct Job {
     pub start: Option<Partition>,
     pub end: Option<Partition>,
     /// Of all its copies, merged.
-    pub metadata: serde_json::Map<String, serde_json::Value>,
+    pub metadata: serde_json::Map<String, Value>,
     pub at: Option<Location>,
 }
 
@@ -21,6 +23,21 @@ impl Job {
     pub fn new(name: &str, destination: ObjectId, query: Fragment) -> Self {
         let (aliases, metadata) = Default::default();
         Self { name: name.to_owned(), aliases, destination, query, start: None, end: None, metadata, at: None }
+    }
+
+    /// Takes in a copy that differs only in name and metadata. Tags add up; for other keys the first value stands.
+    pub fn absorb(&mut self, copy: Self) {
+        if self.names().all(|name| name != copy.name) {
+            self.aliases.push(copy.name);
+        }
+        for (key, value) in copy.metadata {
+            let is_tags = key == "tags";
+            let own = self.metadata.entry(key).or_insert_with(|| value.clone());
+            if let (true, Value::Array(tags), Value::Array(mut more)) = (is_tags, own, value) {
+                more.retain(|tag| !tags.contains(tag));
+                tags.append(&mut more);
+            }
+        }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

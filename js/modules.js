@@ -1,0 +1,164 @@
+// Runs a project's modules. Each arrives as the body of an async function that imports and exports through its
+// parameters. Unlike the engine's own modules, these can fail one by one, and a long chain of imports needs no stack.
+
+/** In the order in which `#run` passes them. All but the last are named by oxc's module runner transform. */
+const PARAMETERS = [
+  "__vite_ssr_exports__",
+  "__vite_ssr_import__",
+  "__vite_ssr_dynamic_import__",
+  "__vite_ssr_exportAll__",
+  "__vite_ssr_import_meta__",
+  "__datoria",
+].join(",");
+
+/** Ends a module for a fault that has been reported. */
+const REPORTED = new Error("an imported module could not be evaluated");
+
+export class Modules {
+  /** The site in the source that made each value of the SDK. */
+  sites = new WeakMap();
+  failures = [];
+  /** The module that is running, and the site of its latest loop: where to point if it has to be stopped. */
+  current;
+  loop;
+
+  #modules;
+  #entries;
+  #typeNames;
+  #compile;
+  #lastThrow;
+
+  constructor(program, compile) {
+    this.#modules = program.modules;
+    this.#entries = program.entries;
+    this.#typeNames = new Set(program.typeNames);
+    this.#compile = compile;
+  }
+
+  /** Gives the index and exports of each entry that ran to its end. */
+  async evaluateEntries() {
+    const evaluated = [];
+    for (const index of this.#entries) {
+      const module = await this.#evaluate(index, undefined);
+      if (!module.failed) evaluated.push([index, module.exports]);
+    }
+    return evaluated;
+  }
+
+  fail(module, thrown) {
+    const failure = { kind: "thrown", module, message: "an unprintable value", stack: "" };
+    try {
+      failure.stack = String(thrown?.stack ?? "").toWellFormed();
+      failure.message = (thrown instanceof Error ? String(thrown) : `${JSON.stringify(thrown)} was thrown`).toWellFormed();
+    } catch {
+      // The fallbacks above stand.
+    }
+    if (this.#lastThrow && Object.is(this.#lastThrow.value, thrown)) failure.site = this.#lastThrow.site;
+    this.failures.push(failure);
+  }
+
+  async #evaluate(index, importer) {
+    const module = this.#modules[index];
+    if (module.running === undefined) {
+      module.exports = Object.create(null);
+      module.importer = importer;
+      module.running = this.#run(index, module);
+    } else if (module.ended || importsItself(module, importer)) {
+      return module;
+    }
+    await module.running;
+    return module;
+  }
+
+  async #run(index, module) {
+    // Starts from an empty stack.
+    await undefined;
+    try {
+      if (module.code === null) throw REPORTED;
+      const source = `return async function(${PARAMETERS}){"use strict";\n${module.code}\n}`;
+      module.code = null;
+      const [factory, error] = this.#compile(source, `datoria:module-${index}`, undefined, []);
+      if (error) throw error.thrown;
+      this.#enter(index);
+      await factory()(
+        module.exports,
+        (specifier, details) => this.#import(index, specifier, details?.importedNames ?? []),
+        (specifier) => this.#importDynamically(index, specifier),
+        (source) => exportAll(module.exports, source),
+        { url: module.url },
+        this.#stamps(module.firstSite),
+      );
+    } catch (thrown) {
+      module.failed = true;
+      if (thrown !== REPORTED) this.fail(index, thrown);
+    }
+    module.ended = true;
+  }
+
+  #enter(index) {
+    this.current = index;
+    this.loop = undefined;
+  }
+
+  async #import(index, specifier, names) {
+    const importer = this.#modules[index];
+    const target = importer.imports[specifier];
+    if (typeof target !== "number") throw REPORTED;
+    let module = this.#modules[target];
+    if (!module.ended) {
+      module = await this.#evaluate(target, importer);
+      this.#enter(index);
+    }
+    if (module.failed) throw REPORTED;
+    // In a cycle, `export *` may have names still to add. A type leaves no trace, but may be exported again.
+    const missing = module.ended ? names.filter((name) => !(name in module.exports || this.#typeNames.has(name))) : [];
+    for (const name of missing) {
+      this.failures.push({ kind: "export", module: index, specifier, name, exports: Object.keys(module.exports) });
+    }
+    if (missing.length > 0) throw REPORTED;
+    return module.exports;
+  }
+
+  #importDynamically(index, specifier) {
+    if (typeof this.#modules[index].imports[specifier] === "number") return this.#import(index, specifier, []);
+    return Promise.reject(new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`));
+  }
+
+  /** What the code that src/host/stamp.rs inserts calls. */
+  #stamps(firstSite) {
+    const { sites } = this;
+    return {
+      made(site, value) {
+        if (value?.$datoria !== undefined && typeof value === "object" && !sites.has(value)) {
+          sites.set(value, firstSite + site);
+        }
+        return value;
+      },
+      loop: (site) => {
+        this.loop = firstSite + site;
+      },
+      thrown: (site, value) => {
+        this.#lastThrow = { site: firstSite + site, value };
+        return value;
+      },
+      template,
+    };
+  }
+}
+
+function template(cooked, raw) {
+  return Object.freeze(Object.assign(cooked, { raw: Object.freeze(raw) }));
+}
+
+function importsItself(module, importer) {
+  let ancestor = importer;
+  while (ancestor !== undefined && ancestor !== module) ancestor = ancestor.importer;
+  return ancestor === module;
+}
+
+function exportAll(exports, source) {
+  for (const name of Object.keys(source)) {
+    if (name === "default" || name in exports) continue;
+    Object.defineProperty(exports, name, Object.getOwnPropertyDescriptor(source, name));
+  }
+}

@@ -1,0 +1,94 @@
+import type { Classified } from "./classifier.js";
+import { define, type Tagged } from "./definition.js";
+import type { Expectation } from "./expect.js";
+import type { BQType } from "./types.js";
+
+/** `REQUIRED` refuses NULL, and `REPEATED` makes the column an array. */
+export type FieldMode = "REQUIRED" | "NULLABLE" | "REPEATED";
+
+export interface FieldOptions extends Classified {
+  readonly description?: string;
+  /** What must hold of the column in every row, such as `[expect.notNull()]`. */
+  readonly tests?: readonly Expectation<"column">[];
+}
+
+/** A column, or a field of a struct. */
+export interface BQField<Name extends string = string, Value = unknown, Mode extends FieldMode = FieldMode>
+  extends Tagged<"field">,
+    FieldOptions {
+  readonly name: Name;
+  readonly type: BQType<Value>;
+  readonly mode: Mode;
+  /** A struct's own fields. */
+  readonly fields?: Schema;
+  /** The field as a view has it: BigQuery's views have no `REQUIRED` columns. */
+  asViewType(): BQField<Name, Value, Mode extends "REPEATED" ? "REPEATED" : "NULLABLE">;
+}
+
+/** The columns of a table or view, in order. */
+export type Schema = readonly BQField[];
+
+type Cell<Field> =
+  Field extends BQField<string, infer Value, infer Mode>
+    ? Mode extends "REPEATED"
+      ? readonly Value[] | null
+      : Mode extends "REQUIRED"
+        ? Value
+        : Value | null
+    : never;
+
+/** A row of a schema, as a test gives it. Any column may be left out. */
+export type Row<S extends Schema> = { readonly [Field in S[number] as Field["name"]]?: Cell<Field> };
+
+/** The name of any of a schema's columns. */
+export type ColumnOf<S extends Schema> = S[number]["name"];
+
+const methods = {
+  asViewType(this: BQField): BQField {
+    const mode = this.mode === "REQUIRED" ? "NULLABLE" : this.mode;
+    return define("field", { ...this, mode, fields: this.fields?.map((field) => field.asViewType()) });
+  },
+};
+
+const STRUCT: BQType = Object.freeze({ $datoria: "type", name: "STRUCT" });
+
+// Fields are the most numerous values of a project, so one without options skips the copying in `define`.
+function field(name: string, type: BQType, mode: FieldMode, options: object | undefined): unknown {
+  return options === undefined
+    ? Object.freeze({ $datoria: "field", name, type, mode, asViewType: methods.asViewType })
+    : define("field", Object.assign(checked(options), { name, type, mode }), methods);
+}
+
+function checked(options: object): object {
+  if (typeof options !== "object") throw new TypeError("a field's options are an object, such as { description }");
+  return { ...options };
+}
+
+/**
+ * A column.
+ *
+ * @example
+ * BQField("order_id", BQFieldType.String, "REQUIRED", { tests: [expect.unique()] })
+ */
+export function BQField<const Name extends string, Value, Mode extends FieldMode = "NULLABLE">(
+  name: Name,
+  type: BQType<Value>,
+  mode?: Mode,
+  options?: FieldOptions,
+): BQField<Name, Value, NoInfer<Mode>> {
+  return field(name, type, mode ?? "NULLABLE", options) as BQField<Name, Value, Mode>;
+}
+
+/**
+ * A column of nested fields.
+ *
+ * @example
+ * BQField.struct("items", "REPEATED", [BQField("sku", BQFieldType.String)])
+ */
+BQField.struct = <const Name extends string, Mode extends FieldMode, const Fields extends Schema>(
+  name: Name,
+  mode: Mode,
+  fields: Fields,
+  options: FieldOptions = {},
+): BQField<Name, Row<Fields>, Mode> =>
+  field(name, STRUCT, mode, { ...checked(options), fields }) as BQField<Name, Row<Fields>, Mode>;

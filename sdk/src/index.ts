@@ -1,0 +1,30 @@
+/** Defines datoria's tables, jobs and tests as plain data. `datoria` reads what a project's files export. */
+
+export type { AnyLabel, ClassifierOptions, Label, ReclassifyOptions, Rule } from "./classifier.js";
+export { Classifier, Reclassify } from "./classifier.js";
+export type { Duration, Severity } from "./definition.js";
+export type { PartitionChoice, Relation } from "./dependency.js";
+export { Dependency, Invalidation } from "./dependency.js";
+export type { Expectation } from "./expect.js";
+export { expect } from "./expect.js";
+export type { DayExpr, HourExpr, IntegerExpr, MonthExpr, PartitionExpr, YearExpr } from "./expression.js";
+export { BQExpr } from "./expression.js";
+export type { ColumnOf, FieldMode, FieldOptions, Row, Schema } from "./field.js";
+export { BQField } from "./field.js";
+export { fragments } from "./fragments.js";
+export type { InformationTable } from "./governance.js";
+export { Check, InformationSchema, Report } from "./governance.js";
+export type { JobMetadata, JobOptions } from "./job.js";
+export { TransformationJob } from "./job.js";
+export type { Grain, TableGrain } from "./partition.js";
+export { BQPartition, BQPartitioning } from "./partition.js";
+export type { Fragment, Identifier, Interpolation, Scalar } from "./sql.js";
+export { StringIdent, sql } from "./sql.js";
+export type { DatasetOptions, FileOptions, TableOptions, ViewOptions } from "./table.js";
+export { BQDataset, BQSourceTable, BQTable, BQView } from "./table.js";
+export type { ExpectedRow, TestSubject, UnitTestOptions } from "./test.js";
+export { DataTest, TestRelation, UnitTest } from "./test.js";
+export type { JsonValue } from "./types.js";
+export { BQFieldType, BQType } from "./types.js";
+export type { Param } from "./udf.js";
+export { BQRoutine, BQUdf } from "./udf.js";

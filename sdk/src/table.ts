@@ -1,0 +1,112 @@
+import type { Classified } from "./classifier.js";
+import { type Duration, define, type ResourceLabels, type Tagged } from "./definition.js";
+import { type Dependency, type Selectors, selectors } from "./dependency.js";
+import type { Expectation } from "./expect.js";
+import type { ColumnOf, Schema } from "./field.js";
+import type { BQPartitioning, OwnPartitioning, SourcePartitioning, TableGrain } from "./partition.js";
+import type { Fragment } from "./sql.js";
+
+export interface DatasetOptions {
+  /** The Google Cloud project's ID. */
+  readonly project: string;
+  readonly name: string;
+  /** Such as `"EU"` or `"us-central1"`. */
+  readonly location: string;
+  readonly description?: string;
+  readonly labels?: ResourceLabels;
+}
+
+export interface BQDataset extends Tagged<"dataset">, DatasetOptions {}
+
+/**
+ * A dataset, which holds tables, views and functions.
+ *
+ * @example
+ * BQDataset({ project: "acme", name: "sales", location: "EU" })
+ */
+export function BQDataset(options: DatasetOptions): BQDataset {
+  return define("dataset", options);
+}
+
+/** What settles a data file's ambiguities. Each is detected when it is left out. */
+export interface FileOptions {
+  /** Such as `"utf-8"` or `"windows-1252"`. */
+  readonly encoding?: string;
+  /** The one character between cells. */
+  readonly delimiter?: string;
+  /** The decimal mark. */
+  readonly decimal?: "." | ",";
+  /** Whether 01/02/2024 starts with its day or its month. */
+  readonly dateOrder?: "DMY" | "MDY";
+  /** A cell that means NULL, besides an empty one. */
+  readonly nullMarker?: string;
+  /** Lets a file have columns that the table lacks. */
+  readonly ignoreUnknownColumns?: boolean;
+}
+
+export interface TableOptions<S extends Schema, Partitioning> extends Classified {
+  readonly dataset: BQDataset;
+  readonly name: string;
+  readonly partitioning: Partitioning;
+  readonly schema: S;
+  readonly description?: string;
+  readonly labels?: ResourceLabels;
+  /** Up to four columns by which BigQuery sorts each partition. */
+  readonly clustering?: readonly NoInfer<ColumnOf<S>>[];
+  /** How long a partition is kept, such as `"90 days"`. */
+  readonly partitionExpiration?: Duration;
+  /** Makes BigQuery refuse a query that does not filter on the partition column. */
+  readonly requirePartitionFilter?: boolean;
+  /** What must hold of the table, such as `[expect.uniqueColumns(["date", "id"])]`. */
+  readonly tests?: readonly Expectation<"table", NoInfer<ColumnOf<S>>>[];
+  /** CSV, TSV, JSON, JSON Lines or Parquet files that fill the table on local targets: a path or glob from the root. */
+  readonly localData?: string | ({ readonly path: string } & FileOptions);
+}
+
+export interface BQTable<S extends Schema = Schema, G extends TableGrain = TableGrain>
+  extends Tagged<"table" | "source">,
+    Omit<TableOptions<Schema, BQPartitioning<G>>, "schema">,
+    Selectors<G> {
+  readonly schema: S;
+}
+
+/**
+ * A table that the project owns: datoria creates it, and keeps its schema up to date.
+ *
+ * @example
+ * BQTable({ dataset, name: "daily_sales", partitioning: BQPartitioning.Day("date"), schema: [...] })
+ */
+export function BQTable<const S extends Schema, G extends TableGrain>(
+  options: TableOptions<S, OwnPartitioning<G, NoInfer<ColumnOf<S>>>>,
+): BQTable<S, NoInfer<G>> {
+  return define("table", options, selectors);
+}
+
+/** Someone else's table. It is read, but never created or altered on BigQuery. */
+export function BQSourceTable<const S extends Schema, G extends TableGrain>(
+  options: TableOptions<S, OwnPartitioning<G, NoInfer<ColumnOf<S>>> | SourcePartitioning<G>> & {
+    /** Where the table is, if that is not its dataset's location. */
+    readonly location?: string;
+  },
+): BQTable<S, NoInfer<G>> {
+  return define("source", options, selectors);
+}
+
+export interface ViewOptions<S extends Schema> {
+  readonly dataset: BQDataset;
+  readonly name: string;
+  readonly query: Fragment;
+  /** If it is given, the query must fit it. */
+  readonly schema?: S;
+  readonly description?: string;
+}
+
+export interface BQView<S extends Schema = Schema> extends Tagged<"view">, ViewOptions<S> {
+  /** The whole view. It may be interpolated bare; use this to set an invalidation. */
+  allPartitions(): Dependency;
+}
+
+/** A stored query. Having no execution, it reads whole tables or fixed partitions. */
+export function BQView<const S extends Schema = Schema>(options: ViewOptions<S>): BQView<S> {
+  return define("view", options, selectors);
+}

@@ -1,0 +1,99 @@
+import { define, type Severity, type Tagged } from "./definition.js";
+import type { Relation } from "./dependency.js";
+import type { Row, Schema } from "./field.js";
+import type { TransformationJob } from "./job.js";
+import type { BQPartition } from "./partition.js";
+import type { Fragment } from "./sql.js";
+import type { BQView } from "./table.js";
+import type { ValueOf } from "./types.js";
+import type { BQUdf } from "./udf.js";
+
+/** Rows that stand in for a relation in a unit test. */
+export interface TestRelation extends Tagged<"fixture"> {
+  readonly relation: Relation;
+  readonly rows: readonly object[];
+}
+
+/** The columns that ingestion-time and sharded sources have besides their schema. */
+interface PseudoColumns {
+  readonly _PARTITIONTIME?: string | Date;
+  readonly _TABLE_SUFFIX?: string;
+}
+
+/**
+ * Rows that stand in for a table, view or job. A column that is left out is NULL, or zero if it is REQUIRED.
+ *
+ * @example
+ * TestRelation(orders, { id: 1, amount: "9.95" }, { id: 2 })
+ */
+export function TestRelation<S extends Schema>(
+  relation: Relation<S>,
+  ...rows: NoInfer<Row<S> & PseudoColumns>[]
+): TestRelation {
+  return define("fixture", { relation, rows });
+}
+
+/** What a unit test can run. */
+export type TestSubject = TransformationJob | BQView | Fragment | BQUdf;
+
+/** A row that a subject may be expected to give. For a function, its arguments and their `result`. */
+export type ExpectedRow<Subject> =
+  Subject extends TransformationJob<infer S>
+    ? Row<S>
+    : Subject extends BQView<infer S>
+      ? Row<S>
+      : Subject extends BQUdf<infer Params, infer Result>
+        ? { readonly [P in Params[number] as P["name"]]?: ValueOf<P["type"]> | null } & {
+            readonly result: Result | null;
+          }
+        : Readonly<Record<string, unknown>>;
+
+export interface UnitTestOptions<Subject extends TestSubject> {
+  /** By default, the name of its export. */
+  readonly name?: string;
+  readonly description?: string;
+  readonly testSubject: Subject;
+  /** A `TestRelation` for each table that the subject reads. An upstream job or view without one is computed. */
+  readonly testRelations?: readonly TestRelation[];
+  /** The rows to expect, in any order. Only the columns that they name are compared. */
+  readonly assertEquals: readonly NoInfer<ExpectedRow<Subject>>[];
+  /** The partition to build; selectors then filter the fixtures. By default the job's first, with no filtering. */
+  readonly executionPartition?: BQPartition<
+    Subject extends TransformationJob<Schema, infer G> ? NoInfer<G> : BQPartition["grain"]
+  >;
+}
+
+export interface UnitTest extends Tagged<"unitTest"> {
+  readonly name?: string;
+  readonly testSubject: TestSubject;
+}
+
+/**
+ * Runs a job, view, fragment or function on given rows, in memory. `datoria test` runs those that are exported.
+ *
+ * @example
+ * export const sumsADay = UnitTest({
+ *   testSubject: dailySales,
+ *   testRelations: [TestRelation(orders, { amount: 2 }, { amount: 3 })],
+ *   assertEquals: [{ revenue: 5 }],
+ * });
+ */
+export function UnitTest<Subject extends TestSubject>(options: UnitTestOptions<Subject>): UnitTest {
+  return define("unitTest", options);
+}
+
+export interface AssertionOptions {
+  readonly name: string;
+  readonly description?: string;
+  /** Finds what is wrong: any row is a failure. */
+  readonly query: Fragment;
+  /** By default, `"error"`. */
+  readonly severity?: Severity;
+}
+
+export interface DataTest extends Tagged<"dataTest">, AssertionOptions {}
+
+/** A query over built tables that `datoria test` runs. It fails if it returns rows. */
+export function DataTest(options: AssertionOptions): DataTest {
+  return define("dataTest", options);
+}

@@ -1,0 +1,131 @@
+//! Says what went wrong in an evaluation, at the user's own line.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::engine::{Failure, Limit, Outcome};
+use super::link::Program;
+use super::transpile::{Mapping, Unit, transpile};
+use crate::diagnostic::{Diagnostic, Location, did_you_mean};
+use crate::model::Limits;
+
+/// js/modules.js names each module so, and puts one line ahead of its code.
+static FRAME: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"datoria:module-(\d+):(\d+):(\d+)").expect("it is valid"));
+const LINES_AHEAD: u32 = 1;
+const CALLERS_SHOWN: usize = 3;
+
+pub fn explain(outcome: &Outcome, program: &Program, limits: &Limits) -> Vec<Diagnostic> {
+    let mut explainer = Explainer { program, mappings: HashMap::new() };
+    let status = &outcome.status;
+    let running = status.module.and_then(|module| explainer.start_of(module));
+    if let Some(limit) = outcome.exceeded {
+        let (amount, key) = match limit {
+            Limit::Time => {
+                (format!("took over the limit of {} s", limits.evaluation_time.as_secs_f64()), "evaluationTime")
+            }
+            Limit::Memory => (
+                format!("needed over the limit of {} MiB of memory", limits.evaluation_bytes >> 20),
+                "evaluationMemory",
+            ),
+        };
+        let latest_loop = status.latest_loop.and_then(|site| explainer.site(site));
+        let help = if latest_loop.is_some() { "this was the last loop to run" } else { "this file was running" };
+        let fault = Diagnostic::error("limit-exceeded", format!("evaluating the definitions {amount}"));
+        let at = latest_loop.or(running);
+        let help = at.is_some().then(|| help.to_owned());
+        return vec![
+            fault.at(at).help(help).note(format!("if that is as it should be, raise `limits.{key}` in the config")),
+        ];
+    }
+
+    let mut faults: Vec<_> = status.failures.iter().map(|failure| explainer.failure(failure)).collect();
+    if let Some(text) = &outcome.stray_error {
+        let message = text.split("\n    at ").next().unwrap_or_default();
+        faults.push(explainer.thrown(message, text, None, running));
+    } else if outcome.graph.is_none() {
+        let fault = Diagnostic::error("evaluation-failed", "this file awaits a promise that never settles");
+        faults.push(fault.at(running));
+    }
+    faults
+}
+
+struct Explainer<'a> {
+    program: &'a Program,
+    /// Made only for the modules that are in a stack, by transpiling them again.
+    mappings: HashMap<usize, Vec<Mapping>>,
+}
+
+impl Explainer<'_> {
+    fn failure(&mut self, failure: &Failure) -> Diagnostic {
+        match failure {
+            Failure::Thrown { module, message, stack, site } => {
+                self.thrown(message, stack, site.and_then(|site| self.site(site)), self.start_of(*module))
+            }
+            Failure::Export { module, specifier, name, exports } => {
+                let imports = self.program.modules.get(*module).into_iter().flat_map(|module| &module.imports);
+                let mut names =
+                    imports.filter(|(import, _)| import.specifier == *specifier).flat_map(|(import, _)| &import.names);
+                let at = names
+                    .find(|(imported, _)| imported == name)
+                    .and_then(|(_, place)| self.program.sites.location(*place));
+                Diagnostic::error("missing-import", format!("`{specifier}` does not export `{name}`"))
+                    .at(at.or_else(|| self.start_of(*module)))
+                    .help(did_you_mean(name, exports))
+            }
+        }
+    }
+
+    fn thrown(&mut self, message: &str, stack: &str, throw: Option<Location>, module: Option<Location>) -> Diagnostic {
+        let mut frames: Vec<_> = FRAME.captures_iter(stack).filter_map(|frame| self.frame(&frame)).collect();
+        frames.dedup();
+        let mut frames = frames.into_iter();
+        let at = frames.next().or(throw).or(module);
+        let fault = Diagnostic::error("evaluation-failed", message).at(at).help(advice(message).map(str::to_owned));
+        frames.take(CALLERS_SHOWN).fold(fault, |fault, caller| fault.note(format!("called from {caller}")))
+    }
+
+    /// `None` for a frame in a library.
+    fn frame(&mut self, frame: &regex::Captures) -> Option<Location> {
+        let number = |group: usize| frame[group].parse::<u32>().ok();
+        let index = number(1)?;
+        let position = (number(2)?.checked_sub(1 + LINES_AHEAD)?, number(3)?.saturating_sub(1));
+        let module = self.program.modules.get(index as usize).filter(|module| !module.is_library())?;
+        let mappings = self.mappings.entry(index as usize).or_insert_with(|| {
+            let unit = Unit { index, path: &module.path, text: &module.text, is_library: false };
+            transpile(&unit, true).map(|transpiled| transpiled.mappings).unwrap_or_default()
+        });
+        let after = mappings.partition_point(|mapping| mapping.generated <= position);
+        let mut nearest = mappings[after.saturating_sub(1)..].iter().take(2);
+        let (line, units) = nearest.find(|mapping| mapping.generated.0 == position.0)?.source;
+        let ends = module.text.lines().nth(line as usize)?.chars().scan(0, |end, c| {
+            *end += c.len_utf16() as u32;
+            Some(*end)
+        });
+        let column = ends.take_while(|end| *end <= units).count() as u32 + 1;
+        Some(Location::new(self.program.sites.files.get(index as usize)?.clone(), line + 1, column))
+    }
+
+    fn site(&self, site: usize) -> Option<Location> {
+        self.program.sites.location(self.program.sites.sites.get(site)?.place)
+    }
+
+    fn start_of(&self, module: usize) -> Option<Location> {
+        Some(Location::new(self.program.sites.files.get(module)?.clone(), 1, 1))
+    }
+}
+
+fn advice(message: &str) -> Option<&'static str> {
+    let missing = message.strip_prefix("ReferenceError: ")?;
+    if missing.ends_with("is not initialized") || missing.ends_with("before initialization") {
+        return Some("it is used ahead of its definition; do two files import each other?");
+    }
+    match missing.strip_suffix(" is not defined")? {
+        "require" | "module" | "exports" => Some("CommonJS is not supported: use `import` and `export`"),
+        "fetch" | "Deno" | "setTimeout" | "Buffer" | "__dirname" => {
+            Some("definitions have no files, network or timers")
+        }
+        _ => None,
+    }
+}

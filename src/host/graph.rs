@@ -1,0 +1,188 @@
+//! The JavaScript values that a project exports, as js/collect.js flattens them. It keeps sharing, and so cycles.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer, SeqAccess, Visitor};
+
+#[derive(serde::Deserialize)]
+pub struct Graph<'a> {
+    /// The module, the path from its exports, and the value.
+    #[serde(borrow)]
+    pub exports: Vec<(usize, String, Slot<'a>)>,
+    #[serde(borrow)]
+    pub nodes: Vec<Node<'a>>,
+}
+
+#[derive(serde::Deserialize)]
+pub struct Node<'a> {
+    pub kind: Kind,
+    pub site: Option<usize>,
+    /// An array's items, or an object's keys and values in turn.
+    #[serde(borrow)]
+    pub slots: Vec<Slot<'a>>,
+}
+
+#[derive(PartialEq)]
+pub enum Slot<'a> {
+    Null,
+    Bool(bool),
+    Number(f64),
+    String(Cow<'a, str>),
+    Node(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Kind {
+    Undefined,
+    Function,
+    Array,
+    Bigint,
+    /// One that JSON cannot spell.
+    Number,
+    Date,
+    Bytes,
+    Object,
+    // The SDK's tags.
+    AnyLabel,
+    Body,
+    Check,
+    Classifier,
+    DataTest,
+    Dataset,
+    Dependency,
+    Expectation,
+    Expression,
+    Field,
+    Fixture,
+    Fragment,
+    Identifier,
+    Information,
+    Invalidation,
+    Job,
+    Label,
+    Param,
+    Partition,
+    Partitioning,
+    PersistentUdf,
+    Reclassify,
+    Report,
+    Source,
+    Table,
+    TemporaryUdf,
+    Type,
+    UnitTest,
+    View,
+    /// Its slot describes it.
+    #[serde(other)]
+    Other,
+}
+
+impl<'a> Node<'a> {
+    fn has_keys(&self) -> bool {
+        !matches!(self.kind, Kind::Array | Kind::Bigint | Kind::Number | Kind::Date | Kind::Bytes | Kind::Other)
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&str, &Slot<'a>)> {
+        let slots = if self.has_keys() { self.slots.as_slice() } else { &[] };
+        slots.chunks_exact(2).filter_map(|pair| match &pair[0] {
+            Slot::String(key) => Some((key.as_ref(), &pair[1])),
+            _ => None,
+        })
+    }
+}
+
+impl<'a> Graph<'a> {
+    pub fn node(&self, slot: &Slot) -> Option<&Node<'a>> {
+        match slot {
+            Slot::Node(index) => self.nodes.get(*index),
+            _ => None,
+        }
+    }
+
+    /// Whether two objects hold the same, wherever they were made, apart from their own keys in `ignored`.
+    pub fn same(&self, a: usize, b: usize, ignored: &[&str]) -> bool {
+        let mut assumed = HashSet::from([(a, b)]);
+        let mut pending = vec![(a, b, ignored)];
+        while let Some((a, b, ignored)) = pending.pop() {
+            let (Some(a), Some(b)) = (self.nodes.get(a), self.nodes.get(b)) else { return false };
+            let (left, right) = (self.contents(a, ignored), self.contents(b, ignored));
+            if a.kind != b.kind || left.len() != right.len() {
+                return false;
+            }
+            for (left, right) in left.into_iter().zip(right) {
+                match (left.1, right.1) {
+                    _ if left.0 != right.0 => return false,
+                    (a, b) if a == b => {}
+                    (Slot::Node(a), Slot::Node(b)) => {
+                        pending.extend(assumed.insert((*a, *b)).then_some((*a, *b, &[][..])))
+                    }
+                    _ => return false,
+                }
+            }
+        }
+        true
+    }
+
+    /// In an order that does not depend on how an object's keys were written, and without the undefined ones.
+    fn contents<'n>(&self, node: &'n Node<'a>, ignored: &[&str]) -> Vec<(&'n str, &'n Slot<'a>)> {
+        if !node.has_keys() {
+            return node.slots.iter().map(|slot| ("", slot)).collect();
+        }
+        let is_defined = |slot| self.node(slot).is_none_or(|node| node.kind != Kind::Undefined);
+        let mut entries: Vec<_> =
+            node.entries().filter(|(key, slot)| !ignored.contains(key) && is_defined(slot)).collect();
+        entries.sort_by_key(|(key, _)| *key);
+        entries
+    }
+}
+
+impl<'de: 'a, 'a> Deserialize<'de> for Slot<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(SlotVisitor)
+    }
+}
+
+struct SlotVisitor;
+
+impl<'de> Visitor<'de> for SlotVisitor {
+    type Value = Slot<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a JSON scalar, or a node's index in brackets")
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(Slot::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Self::Value, E> {
+        Ok(Slot::Bool(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
+        Ok(Slot::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
+        Ok(Slot::Number(value as f64))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
+        Ok(Slot::Number(value))
+    }
+
+    fn visit_borrowed_str<E>(self, value: &'de str) -> Result<Self::Value, E> {
+        Ok(Slot::String(Cow::Borrowed(value)))
+    }
+
+    fn visit_str<E>(self, value: &str) -> Result<Self::Value, E> {
+        Ok(Slot::String(Cow::Owned(value.to_owned())))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        items.next_element()?.map(Slot::Node).ok_or_else(|| de::Error::invalid_length(0, &self))
+    }
+}

@@ -1,0 +1,207 @@
+//! Reads and transpiles a project's files and all that they import, on every core.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Read;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::places::{Place, Sites};
+use super::resolve::Resolver;
+use super::transpile::{Import, Transpiled, Unit, transpile};
+use super::{encoding, sdk};
+use crate::diagnostic::{Diagnostic, Location};
+use crate::model::Limits;
+
+/// Everything that the engine needs, and all that is needed to explain what it reports.
+#[derive(Default)]
+pub struct Program {
+    /// The entries come first.
+    pub modules: Vec<Module>,
+    entries: usize,
+    pub sites: Sites,
+    type_names: BTreeSet<String>,
+}
+
+pub struct Module {
+    pub path: PathBuf,
+    pub text: String,
+    /// Of the file's bytes. The SDK's modules have none.
+    pub hash: Option<blake3::Hash>,
+    /// `None` if it has a fault, which has been reported.
+    code: Option<String>,
+    /// Each with the index of the module that it means.
+    pub imports: Vec<(Import, Option<usize>)>,
+    first_site: usize,
+}
+
+impl Module {
+    pub fn is_library(&self) -> bool {
+        is_library(&self.path)
+    }
+}
+
+fn is_library(path: &Path) -> bool {
+    path.is_relative() || path.components().any(|part| part.as_os_str() == "node_modules")
+}
+
+pub fn link(root: &Path, entries: &[PathBuf], limits: &Limits) -> (Program, Vec<Diagnostic>) {
+    let linker = Linker { root, limits, resolver: Resolver::new() };
+    let mut program = Program { entries: entries.len(), ..Program::default() };
+    let mut paths: IndexSet<PathBuf> = entries.iter().cloned().collect();
+    let mut faults = Vec::new();
+    // Each round takes the files that the last one was the first to import.
+    while program.modules.len() < paths.len() {
+        let round = (program.modules.len()..paths.len()).into_par_iter();
+        for mut loaded in round.map(|index| linker.load(index as u32, &paths[index])).collect::<Vec<_>>() {
+            faults.append(&mut loaded.faults);
+            let is_sound = loaded.transpiled.is_some();
+            let Transpiled { code, imports, sites, type_names, .. } = loaded.transpiled.unwrap_or_default();
+            let targets = loaded.targets.into_iter().map(|target| target.map(|path| paths.insert_full(path).0));
+            let imports = imports.into_iter().zip(targets).collect();
+            program.modules.push(Module {
+                path: paths[program.modules.len()].clone(),
+                text: loaded.text,
+                hash: loaded.hash,
+                code: is_sound.then_some(code),
+                imports,
+                first_site: program.sites.sites.len(),
+            });
+            program.sites.files.push(loaded.name);
+            program.sites.sites.extend(sites);
+            program.type_names.extend(type_names);
+        }
+    }
+    (program, faults)
+}
+
+struct Linker<'a> {
+    root: &'a Path,
+    limits: &'a Limits,
+    resolver: Resolver,
+}
+
+#[derive(Default)]
+struct Loaded {
+    name: Arc<str>,
+    text: String,
+    hash: Option<blake3::Hash>,
+    transpiled: Option<Transpiled>,
+    targets: Vec<Option<PathBuf>>,
+    faults: Vec<Diagnostic>,
+}
+
+impl Linker<'_> {
+    fn load(&self, index: u32, path: &Path) -> Loaded {
+        let name: Arc<str> = relative_name(self.root, path).into();
+        let at = |place: Place| Location {
+            file: name.clone(),
+            line: place.line,
+            column: place.column,
+            length: place.length,
+        };
+        let mut loaded = Loaded { name: name.clone(), ..Loaded::default() };
+        match self.read(path, &name) {
+            Ok((text, hash)) => (loaded.text, loaded.hash) = (text, hash),
+            Err(fault) => return Loaded { faults: vec![fault.at(Location::new(name, 1, 1))], ..loaded },
+        }
+        match transpile(&Unit { index, path, text: &loaded.text, is_library: is_library(path) }, false) {
+            Ok(transpiled) => loaded.transpiled = Some(transpiled),
+            Err(errors) => loaded.faults.extend(
+                errors
+                    .into_iter()
+                    .map(|error| Diagnostic::error("syntax-error", error.message).at(at(error.place)).help(error.help)),
+            ),
+        }
+        for import in loaded.transpiled.iter().flat_map(|transpiled| &transpiled.imports) {
+            let target = self.resolver.resolve(path, &import.specifier).and_then(importable);
+            loaded.targets.push(target.as_ref().ok().cloned());
+            loaded.faults.extend(target.err().filter(|_| !import.is_dynamic).map(|fault| fault.at(at(import.place))));
+        }
+        loaded
+    }
+
+    fn read(&self, path: &Path, name: &str) -> Result<(String, Option<blake3::Hash>), Box<Diagnostic>> {
+        if let Some(text) = sdk::source(path) {
+            return Ok((text.to_owned(), None));
+        }
+        let unreadable = |reason: String| Diagnostic::error("unreadable-file", format!("cannot read {name}: {reason}"));
+        let limit = self.limits.source_file_bytes;
+        let Some(bytes) = read_within(path, limit).map_err(|error| unreadable(error.to_string()))? else {
+            let fault = Diagnostic::error(
+                "limit-exceeded",
+                format!("{name} is over the limit of {limit} bytes for a source file"),
+            );
+            return Err(fault.help("raise `limits.sourceFileSize` in the config".to_owned()).into());
+        };
+        let mut text = encoding::decode(&bytes).map_err(unreadable)?;
+        if text.contains('\r') {
+            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        }
+        Ok((text, Some(blake3::hash(&bytes))))
+    }
+}
+
+/// `None` if the file is longer than `limit`.
+pub fn read_within(path: &Path, limit: u64) -> std::io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::with_capacity(4096);
+    std::fs::File::open(path)?.take(limit.saturating_add(1)).read_to_end(&mut bytes)?;
+    Ok((bytes.len() as u64 <= limit).then_some(bytes))
+}
+
+fn importable(path: PathBuf) -> Result<PathBuf, Box<Diagnostic>> {
+    match path.extension().unwrap_or_default().to_string_lossy().as_ref() {
+        "ts" | "mts" | "js" | "mjs" | "json" => Ok(path),
+        other => {
+            let fault = Diagnostic::error("missing-import", format!("cannot import a .{other} file"));
+            Err(fault.help("only TypeScript, ES modules and JSON can be imported".to_owned()).into())
+        }
+    }
+}
+
+fn relative_name(root: &Path, path: &Path) -> String {
+    let shared = root.components().zip(path.components()).take_while(|(a, b)| a == b).count();
+    let up = if path.is_relative() { 0 } else { root.components().count() - shared };
+    let parts = std::iter::repeat_n(Component::ParentDir, up).chain(path.components().skip(shared));
+    parts.map(|part| part.as_os_str().to_string_lossy()).collect::<Vec<_>>().join("/")
+}
+
+impl Program {
+    /// As js/main.js takes it.
+    pub fn to_json(&self) -> String {
+        #[derive(Serialize)]
+        #[serde(rename_all = "camelCase")]
+        struct WireProgram<'a> {
+            modules: Vec<WireModule<'a>>,
+            entries: Vec<usize>,
+            type_names: &'a BTreeSet<String>,
+            environment: BTreeMap<String, String>,
+        }
+        #[derive(Serialize)]
+        #[serde(rename_all = "camelCase")]
+        struct WireModule<'a> {
+            code: Option<&'a str>,
+            url: String,
+            imports: BTreeMap<&'a str, Option<usize>>,
+            first_site: usize,
+        }
+
+        let modules = self.modules.iter().map(|module| WireModule {
+            code: module.code.as_deref(),
+            url: format!("file://{}", module.path.display()),
+            imports: module.imports.iter().map(|(import, target)| (import.specifier.as_str(), *target)).collect(),
+            first_site: module.first_site,
+        });
+        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let wire = WireProgram {
+            modules: modules.collect(),
+            entries: (0..self.entries).collect(),
+            type_names: &self.type_names,
+            environment: std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect(),
+        };
+        serde_json::to_string(&wire).expect("strings and numbers serialize")
+    }
+}

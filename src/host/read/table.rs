@@ -1,0 +1,151 @@
+//! Datasets, tables, views and jobs.
+
+use super::fragment::fragment;
+use super::value::Js;
+use super::{data, governance, partition, schema, test};
+use crate::host::graph::Kind;
+use crate::model::{Dataset, DatasetId, FileOptions, Job, LocalData, ObjectId, Table, View, information_schema};
+
+fn dataset_id(js: Js) -> Option<DatasetId> {
+    let js = js.of_kind(Kind::Dataset, "a BQDataset")?;
+    let (project, name) = (js.get("project").str(), js.get("name").str());
+    Some(DatasetId::new(project?, name?))
+}
+
+/// Of anything that has a dataset and a name.
+pub fn object_id(js: Js) -> Option<ObjectId> {
+    let (dataset, name) = (dataset_id(js.get("dataset")), js.get("name").str());
+    Some(dataset?.object(name?))
+}
+
+/// What reading this value reads.
+pub fn relation(js: Js) -> Option<ObjectId> {
+    match js.kind() {
+        Some(Kind::Table | Kind::Source | Kind::View) => object_id(js),
+        Some(Kind::Job) => destination(js),
+        Some(Kind::Information) => Some(information_schema().object(js.get("name").str()?)),
+        _ => js.expected("a table, view or job"),
+    }
+}
+
+fn destination(job: Js) -> Option<ObjectId> {
+    let destination = job.get("destination");
+    if destination.kind() == Some(Kind::Source) {
+        let message = "a job cannot fill a source table, which is someone else's".to_owned();
+        return destination.refuse(message, Some("define it with BQTable"));
+    }
+    object_id(destination.of_kind(Kind::Table, "a BQTable")?)
+}
+
+pub fn dataset(js: Js) -> Option<Dataset> {
+    let known = js.only(&["project", "name", "location", "description", "labels"]);
+    let (id, location) = (dataset_id(js), js.get("location").string());
+    let (description, labels) = (js.get("description").optional(Js::string), js.get("labels").string_map());
+    known?;
+    Some(Dataset { id: id?, location: location?, description: description?, labels: labels?, at: js.at() })
+}
+
+const SOURCE_OPTIONS: [&str; 14] = [
+    "location",
+    "dataset",
+    "name",
+    "partitioning",
+    "schema",
+    "description",
+    "labels",
+    "clustering",
+    "partitionExpiration",
+    "requirePartitionFilter",
+    "tests",
+    "classifiers",
+    "reclassify",
+    "localData",
+];
+
+pub fn table(js: Js) -> Option<Table> {
+    let is_source = js.kind() == Some(Kind::Source);
+    let known = js.only(if is_source { &SOURCE_OPTIONS } else { &SOURCE_OPTIONS[1..] });
+    let id = object_id(js);
+    let partitioning = partition::partitioning(js.get("partitioning"));
+    let schema = schema::schema(js.get("schema"));
+    let description = js.get("description").optional(Js::string);
+    let labels = js.get("labels").string_map();
+    let clustering = js.get("clustering").optional_list(Js::string);
+    let partition_expiration = js.get("partitionExpiration").optional(Js::duration);
+    let require_partition_filter = js.get("requirePartitionFilter").optional(Js::bool);
+    let location = js.get("location").optional(Js::string);
+    let tests = js.get("tests").optional_list(test::expectation);
+    let classifiers = js.get("classifiers").optional_list(governance::label);
+    let reclassify = js.get("reclassify").optional_list(governance::local_rule);
+    let local_data = js.get("localData").optional(local_data);
+    known?;
+    Some(Table {
+        id: id?,
+        is_source,
+        partitioning: partitioning?,
+        schema: schema?,
+        description: description?,
+        labels: labels?,
+        clustering: clustering?,
+        partition_expiration: partition_expiration?,
+        require_partition_filter: require_partition_filter?.unwrap_or(false),
+        location: location?,
+        tests: tests?,
+        classifiers: classifiers?,
+        reclassify: reclassify?,
+        local_data: local_data?,
+        at: js.at(),
+    })
+}
+
+fn local_data(js: Js) -> Option<LocalData> {
+    if let Some(path) = js.as_str() {
+        return Some(LocalData { path: path.to_owned(), options: FileOptions::default() });
+    }
+    let js = js.of_kind(Kind::Object, "a path, or an object with a path,")?;
+    let known =
+        js.only(&["path", "encoding", "delimiter", "decimal", "dateOrder", "nullMarker", "ignoreUnknownColumns"]);
+    let path = js.get("path").string();
+    let encoding = js.get("encoding").optional(Js::string);
+    let delimiter = js
+        .get("delimiter")
+        .optional(|js| js.as_str().and_then(|text| text.parse().ok()).or_else(|| js.expected("one character")));
+    let decimal = js.get("decimal").optional(|js| js.choice(&[(".", '.'), (",", ',')]));
+    let date_order = js.get("dateOrder").optional(|js| js.choice(&[("DMY", "DMY"), ("MDY", "MDY")]).map(str::to_owned));
+    let null_marker = js.get("nullMarker").optional(Js::string);
+    let ignore_unknown_columns = js.get("ignoreUnknownColumns").optional(Js::bool);
+    known?;
+    let options = FileOptions {
+        encoding: encoding?,
+        delimiter: delimiter?,
+        decimal: decimal?,
+        date_order: date_order?,
+        null_marker: null_marker?,
+        ignore_unknown_columns: ignore_unknown_columns?.unwrap_or(false),
+    };
+    Some(LocalData { path: path?, options })
+}
+
+pub fn view(js: Js) -> Option<View> {
+    let known = js.only(&["dataset", "name", "query", "schema", "description"]);
+    let (id, query) = (object_id(js), fragment(js.get("query")));
+    let (schema, description) = (js.get("schema").optional(schema::schema), js.get("description").optional(Js::string));
+    known?;
+    Some(View { id: id?, query: query?, schema: schema?, description: description?, at: js.at() })
+}
+
+pub fn job(js: Js) -> Option<Job> {
+    let known = js.only(&["name", "destination", "query", "startPartition", "endPartition", "metadata"]);
+    let (name, destination, query) = (js.get("name").str(), destination(js), fragment(js.get("query")));
+    let [start, end] = ["startPartition", "endPartition"].map(|key| js.get(key).optional(partition::partition));
+    let metadata = js.get("metadata").optional(metadata);
+    known?;
+    let job = Job::new(name?, destination?, query?);
+    Some(Job { start: start?, end: end?, metadata: metadata?.unwrap_or_default(), at: js.at(), ..job })
+}
+
+fn metadata(js: Js) -> Option<serde_json::Map<String, serde_json::Value>> {
+    let js = js.of_kind(Kind::Object, "an object")?;
+    js.get("tags").optional_list(Js::str)?;
+    if let serde_json::Value::Object(metadata) = data::json(data::given(js)?) { Some(metadata) } else { None }
+}

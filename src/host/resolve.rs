@@ -1,0 +1,78 @@
+//! Finds the file that an import means, as TypeScript's `bundler` resolution does.
+
+use std::path::{Path, PathBuf};
+
+use oxc_resolver::{ResolveError, ResolveOptions, TsconfigDiscovery};
+
+use super::sdk;
+use crate::diagnostic::{Diagnostic, did_you_mean};
+
+pub struct Resolver {
+    plain: oxc_resolver::Resolver,
+    with_tsconfig: oxc_resolver::Resolver,
+}
+
+impl Resolver {
+    pub fn new() -> Self {
+        let strings = |items: &[&str]| items.iter().map(|item| (*item).to_owned()).collect::<Vec<_>>();
+        let options = ResolveOptions {
+            extensions: strings(&[".ts", ".js", ".mts", ".mjs", ".json"]),
+            extension_alias: vec![
+                (".js".into(), strings(&[".ts", ".js"])),
+                (".mjs".into(), strings(&[".mts", ".mjs"])),
+            ],
+            condition_names: strings(&["import", "module"]),
+            main_fields: strings(&["module", "main"]),
+            builtin_modules: true,
+            node_path: false,
+            ..ResolveOptions::default()
+        };
+        let plain = oxc_resolver::Resolver::new(options.clone());
+        let with_tsconfig =
+            plain.clone_with_options(ResolveOptions { tsconfig: Some(TsconfigDiscovery::Auto), ..options });
+        Self { plain, with_tsconfig }
+    }
+
+    /// The real path of the file. A fault has no place yet.
+    pub fn resolve(&self, importer: &Path, specifier: &str) -> Result<PathBuf, Box<Diagnostic>> {
+        if let Some(path) = sdk::resolve(importer, specifier) {
+            return Ok(path);
+        }
+        let folder = importer.parent().unwrap_or(importer);
+        // A tsconfig that cannot be loaded, as one that extends a package not yet installed, spoils only its `paths`.
+        let resolution = if specifier.starts_with('.') {
+            self.plain.resolve(folder, specifier)
+        } else {
+            self.with_tsconfig.resolve_file(importer, specifier).or_else(|error| match error {
+                ResolveError::NotFound(_) | ResolveError::Builtin { .. } => Err(error),
+                _ => self.plain.resolve(folder, specifier).map_err(|_| error),
+            })
+        };
+        resolution.map(|found| found.into_path_buf()).map_err(|error| Box::new(explain(&error, folder, specifier)))
+    }
+}
+
+fn explain(error: &ResolveError, folder: &Path, specifier: &str) -> Diagnostic {
+    let fault = |message: String| Diagnostic::error("missing-import", message);
+    match error {
+        ResolveError::Builtin { .. } => fault(format!("cannot import `{specifier}`, which is part of Node"))
+            .help("definitions have no file or network access; import JSON, or read `process.env`".to_owned()),
+        ResolveError::NotFound(_) | ResolveError::ExtensionAlias(..) => {
+            let help = if specifier.starts_with('.') {
+                similar_file(folder, specifier)
+            } else {
+                did_you_mean(specifier, ["@datoria/sdk"]).or_else(|| Some("if it is a package, install it".to_owned()))
+            };
+            fault(format!("cannot find `{specifier}`")).help(help)
+        }
+        _ => fault(format!("cannot import `{specifier}`: {error}")),
+    }
+}
+
+fn similar_file(folder: &Path, specifier: &str) -> Option<String> {
+    let (parent, name) = specifier.rsplit_once('/')?;
+    let stem = |name: &str| Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let files = folder.join(parent).read_dir().ok()?.flatten().map(|entry| stem(&entry.file_name().to_string_lossy()));
+    let suggestion = did_you_mean(&stem(name), files.filter(|file| *file != stem(name)))?;
+    Some(suggestion.replacen('`', &format!("`{parent}/"), 1))
+}

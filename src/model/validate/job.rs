@@ -1,0 +1,62 @@
+//! The rules for jobs, and for the unit tests of them.
+
+use std::collections::HashSet;
+
+use super::Faults;
+use crate::diagnostic::Location;
+use crate::model::{Grain, Job, Partition, Partitioning, Subject, Table, UnitTest};
+
+impl Faults<'_> {
+    pub(super) fn job(&mut self, job: &Job) {
+        job.names().for_each(|name| self.plain_name(name, &job.at));
+        let Some(table) = self.model.tables.get(&job.destination) else { return };
+        if table.local_data.is_some() {
+            let message = format!("both the job `{}` and `localData` would fill {}", job.name, table.id.short());
+            self.error("shared-destination", &job.at, message, None);
+        }
+        let start = job.start.filter(|start| self.is_partition_of(table, *start, "startPartition", &job.at));
+        let end = job.end.filter(|end| self.is_partition_of(table, *end, "endPartition", &job.at));
+        if let Some((start, end)) = start.zip(end).filter(|(start, end)| start > end) {
+            let message = format!("the job `{}` ends at {end}, before it starts at {start}", job.name);
+            self.error("invalid-partition", &job.at, message, None);
+        }
+    }
+
+    pub(super) fn unit_test(&mut self, test: &UnitTest) {
+        self.plain_name(&test.name, &test.at);
+        if let (Subject::Job(destination), Some(partition)) = (&test.subject, test.execution_partition)
+            && let Some(table) = self.model.tables.get(destination)
+        {
+            self.is_partition_of(table, partition, "executionPartition", &test.at);
+        }
+        let mut relations = HashSet::new();
+        for fixture in test.fixtures.iter().filter(|fixture| !relations.insert(&fixture.relation)) {
+            let message = format!("the test `{}` has two fixtures for {}", test.name, fixture.relation.short());
+            self.error(
+                "duplicate-fixture",
+                &fixture.at,
+                message,
+                Some("put their rows in one TestRelation".to_owned()),
+            );
+        }
+    }
+
+    /// Reports why not.
+    fn is_partition_of(&mut self, table: &Table, partition: Partition, option: &str, at: &Option<Location>) -> bool {
+        let adjective = |grain: Option<Grain>| grain.map_or("unpartitioned", Grain::adjective);
+        let (name, grain) = (table.id.short(), table.partitioning.grain());
+        let message = match (&table.partitioning, partition) {
+            _ if partition.grain() != grain => {
+                format!("`{option}` is {}, but {name} is {}", adjective(partition.grain()), adjective(grain))
+            }
+            (Partitioning::IntegerRange { start, end, interval, .. }, Partition::Integer(number))
+                if !(*start..*end).contains(&number) || table.partitioning.align(partition) != Some(partition) =>
+            {
+                format!("no range of {name} starts at {number}: they go from {start} to {end} in steps of {interval}")
+            }
+            _ => return true,
+        };
+        self.error("invalid-partition", at, message, None);
+        false
+    }
+}

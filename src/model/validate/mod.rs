@@ -1,0 +1,138 @@
+//! The rules that definitions must keep, apart from their SQL.
+//!
+//! The model may lack a definition whose fault is already reported, so a reference to nothing is passed over.
+
+mod job;
+mod schema;
+mod table;
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::{Classifier, Dataset, Model, Udf, UdfBody, information_schema};
+use crate::diagnostic::{Diagnostic, Location, did_you_mean};
+
+pub fn validate(model: &Model) -> Vec<Diagnostic> {
+    let mut faults = Faults { model, found: Vec::new() };
+    model.datasets.values().for_each(|dataset| faults.dataset(dataset));
+    model.tables.values().for_each(|table| faults.table(table));
+    model.views.values().for_each(|view| faults.view(view));
+    model.udfs.values().for_each(|udf| faults.udf(udf));
+    model.jobs.values().for_each(|job| faults.job(job));
+    model.unit_tests.iter().for_each(|test| faults.unit_test(test));
+    model.classifiers.values().for_each(|classifier| faults.classifier(classifier));
+    for assertion in model.data_tests.iter().chain(&model.checks) {
+        faults.plain_name(&assertion.name, &assertion.at);
+    }
+    model.reports.iter().for_each(|report| faults.plain_name(&report.name, &report.at));
+
+    // A field that many tables share has its fault told once.
+    let mut told = HashSet::new();
+    faults.found.retain(|fault| told.insert((fault.at.clone(), fault.message.clone())));
+    faults.found
+}
+
+struct Faults<'a> {
+    model: &'a Model,
+    found: Vec<Diagnostic>,
+}
+
+impl Faults<'_> {
+    fn error(&mut self, code: &str, at: &Option<Location>, message: String, help: Option<String>) {
+        self.found.push(Diagnostic::error(code, message).at(at.clone()).help(help));
+    }
+
+    fn bad_name(&mut self, at: &Option<Location>, name: &str, what: &str, rule: &str) {
+        self.error("invalid-name", at, format!("{name:?} cannot be the name of {what}"), Some(rule.to_owned()));
+    }
+
+    /// A name that only datoria uses.
+    fn plain_name(&mut self, name: &str, at: &Option<Location>) {
+        if name.trim().is_empty() || name.contains(char::is_control) {
+            self.bad_name(at, name, "a definition", "a name is one line of text");
+        }
+    }
+
+    fn identifier(&mut self, name: &str, what: &str, at: &Option<Location>) {
+        if !is_word(name, "") || name.starts_with(|c: char| c.is_ascii_digit()) {
+            self.bad_name(at, name, what, "use letters, digits and `_`, and no digit first");
+        }
+    }
+
+    fn dataset(&mut self, dataset: &Dataset) {
+        let Dataset { id, at, .. } = dataset;
+        if !is_word(&id.project, "-.:") {
+            self.bad_name(at, &id.project, "a project", "use the project's ID: letters, digits and `-`");
+        }
+        if !is_word(&id.name, "") {
+            self.bad_name(at, &id.name, "a dataset", "use letters, digits and `_`");
+        }
+        if *id == information_schema() {
+            self.bad_name(at, &id.to_string(), "a dataset", "it holds the tables that describe the project");
+        }
+        if !is_word(&dataset.location, "-") {
+            let message = format!("{:?} is not a location", dataset.location);
+            self.error("invalid-definition", at, message, Some("such as \"EU\" or \"us-central1\"".to_owned()));
+        }
+        self.resource_labels(&dataset.labels, at);
+    }
+
+    /// Only a warning, since they do no harm on a local target.
+    fn resource_labels(&mut self, labels: &BTreeMap<String, String>, at: &Option<Location>) {
+        let is_allowed = |c: char| (c.is_alphanumeric() && !c.is_uppercase()) || c == '_' || c == '-';
+        let fits = |text: &str| text.chars().count() <= 63 && text.chars().all(is_allowed);
+        for (key, value) in
+            labels.iter().filter(|(key, value)| !(key.starts_with(char::is_alphabetic) && fits(key) && fits(value)))
+        {
+            let fault = Diagnostic::warning("invalid-label", format!("BigQuery refuses the label {key:?}: {value:?}"));
+            self.found
+                .push(fault.at(at.clone()).help("use up to 63 lower-case letters, digits, `_` and `-`".to_owned()));
+        }
+    }
+
+    fn udf(&mut self, udf: &Udf) {
+        let at = &udf.at;
+        self.identifier(udf.id.name(), "a function", at);
+        let mut names = HashSet::new();
+        for param in &udf.params {
+            self.identifier(&param.name, "a parameter", at);
+            if !names.insert(param.name.to_lowercase()) {
+                self.error(
+                    "duplicate-parameter",
+                    at,
+                    format!("{} has two parameters called `{}`", udf.id, param.name),
+                    None,
+                );
+            }
+        }
+        if matches!(udf.body, UdfBody::Js(_))
+            && (udf.returns.is_none() || udf.params.iter().any(|param| param.ty.is_none()))
+        {
+            let message = format!("{} is in JavaScript, so it needs `returns` and a type for each parameter", udf.id);
+            self.error("invalid-definition", at, message, None);
+        }
+    }
+
+    fn classifier(&mut self, classifier: &Classifier) {
+        let Classifier { name, labels, at, .. } = classifier;
+        let is_part = |part: &str| !part.is_empty() && !part.contains(|c: char| ".$*".contains(c) || c.is_control());
+        if !is_part(name) {
+            self.bad_name(at, name, "a classifier", "it must not be empty, or hold `.`, `$` or `*`");
+        }
+        let mut seen = HashSet::new();
+        for label in labels {
+            if !is_part(label) || label == "any" {
+                self.bad_name(at, label, "a label", "it must not be empty or `any`, or hold `.`, `$` or `*`");
+            } else if !seen.insert(label) {
+                self.error("duplicate-label", at, format!("{name} has the label `{label}` twice"), None);
+            }
+        }
+        for label in classifier.policy_tags.keys().filter(|label| !labels.contains(label)) {
+            let message = format!("`policyTags` names `{label}`, which is not a label of {name}");
+            self.error("unknown-label", at, message, did_you_mean(label, labels));
+        }
+    }
+}
+
+fn is_word(text: &str, also: &str) -> bool {
+    (1..=1024).contains(&text.len()) && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || also.contains(c))
+}

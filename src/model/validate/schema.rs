@@ -1,0 +1,102 @@
+//! The rules for fields, and for the tests on them.
+
+use std::collections::HashSet;
+
+use super::Faults;
+use crate::diagnostic::{Location, did_you_mean};
+use crate::model::{Expectation, ExpectationKind, Field, FieldKind};
+
+/// BigQuery's rules for the names of columns.
+const FORBIDDEN_CHARACTERS: &str = "!\"$()*,./;?@[\\]^`{}~";
+const FORBIDDEN_PREFIXES: [&str; 6] =
+    ["_TABLE_", "_FILE_", "_PARTITION", "_ROW_TIMESTAMP", "__ROOT__", "_COLIDENTIFIER"];
+const LONGEST_NAME: usize = 300;
+
+impl Faults<'_> {
+    /// `owner` is the table, view or struct, and `at` is its place.
+    pub(super) fn fields(&mut self, fields: &[Field], owner: &str, at: &Option<Location>) {
+        if fields.is_empty() {
+            self.error("invalid-definition", at, format!("{owner} has no columns"), None);
+        }
+        let mut names = HashSet::new();
+        for field in fields {
+            let Field { name, .. } = field;
+            let at = if field.at.is_some() { &field.at } else { at };
+            let has_prefix =
+                |prefix: &str| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
+            if name.trim().is_empty() || name.chars().count() > LONGEST_NAME {
+                self.bad_name(at, name, "a column", &format!("it must have 1 to {LONGEST_NAME} characters"));
+            } else if let Some(c) = name.chars().find(|c| c.is_control() || FORBIDDEN_CHARACTERS.contains(*c)) {
+                self.bad_name(at, name, "a column", &format!("BigQuery does not allow {c:?} in one"));
+            } else if let Some(prefix) = FORBIDDEN_PREFIXES.into_iter().find(|prefix| has_prefix(prefix)) {
+                self.bad_name(at, name, "a column", &format!("BigQuery keeps the prefix {prefix} for itself"));
+            }
+            if !names.insert(name.to_lowercase()) {
+                let in_other_case = fields.iter().filter(|other| other.name == *name).count() == 1;
+                let help = in_other_case.then(|| "case does not tell columns apart".to_owned());
+                self.error("duplicate-column", at, format!("{owner} has two columns called `{name}`"), help);
+            }
+            field.tests.iter().for_each(|test| self.column_test(test));
+            if let FieldKind::Struct(children) = &field.kind {
+                self.fields(children, &format!("{owner}.{name}"), at);
+            }
+        }
+    }
+
+    /// The field at a dotted path, or else `None` and a fault.
+    pub(super) fn column<'f>(
+        &mut self,
+        fields: &'f [Field],
+        path: &str,
+        owner: &str,
+        at: &Option<Location>,
+    ) -> Option<&'f Field> {
+        let (name, rest) = path.split_once('.').map_or((path, None), |(name, rest)| (name, Some(rest)));
+        let Some(field) = fields.iter().find(|field| field.name.eq_ignore_ascii_case(name)) else {
+            let help = did_you_mean(name, fields.iter().map(|field| &field.name));
+            self.error("unknown-column", at, format!("`{name}` is not a column of {owner}"), help);
+            return None;
+        };
+        rest.map_or(Some(field), |rest| self.column(field.children(), rest, &format!("{owner}.{name}"), at))
+    }
+
+    fn column_test(&mut self, test: &Expectation) {
+        match &test.kind {
+            ExpectationKind::UniqueColumns(_) => {
+                let message = "`uniqueColumns` is a test of a table, not of a column".to_owned();
+                self.error("misplaced-test", &test.at, message, Some("move it to the table's `tests`".to_owned()));
+            }
+            ExpectationKind::References { table, column } => {
+                let model = self.model;
+                let schema = model.tables.get(table).map(|parent| &parent.schema);
+                if let Some(schema) = schema.or_else(|| model.views.get(table)?.schema.as_ref()) {
+                    self.column(schema, column, &table.short(), &test.at);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn table_test(&mut self, test: &Expectation, schema: &[Field], owner: &str) {
+        match &test.kind {
+            ExpectationKind::UniqueColumns(columns) if columns.is_empty() => {
+                self.error(
+                    "invalid-definition",
+                    &test.at,
+                    "`uniqueColumns` needs at least one column".to_owned(),
+                    None,
+                );
+            }
+            ExpectationKind::UniqueColumns(columns) => {
+                for column in columns {
+                    self.column(schema, column, owner, &test.at);
+                }
+            }
+            ExpectationKind::ValidScalar(_) | ExpectationKind::ValidAggregate(_) => {}
+            _ => {
+                let message = "this is a test of a column, not of a table".to_owned();
+                self.error("misplaced-test", &test.at, message, Some("move it to a field's `tests`".to_owned()));
+            }
+        }
+    }
+}
