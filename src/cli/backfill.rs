@@ -1,10 +1,26 @@
 //! `datoria backfill`.
 
+use super::run::{Options, Scope, command};
 use super::{Failure, Session};
+use crate::plan::Mode;
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Examples:
+  datoria backfill daily_sales --from 2025-01-10 --to 2025-01-14   These days, and what read them
+  datoria backfill --changed --plan                                See what edited queries would restate
 
-pub async fn run(_session: &Session, _args: Args) -> Result<(), Failure> {
-    Err(Failure::Usage("this build has no `backfill`".to_owned()))
+If it is interrupted, the next `datoria run` finishes it.")]
+pub struct Args {
+    #[command(flatten)]
+    scope: Scope,
+    /// Only the partitions that were built before their job's logic changed
+    #[arg(long)]
+    changed: bool,
+    #[command(flatten)]
+    options: Options,
+}
+
+pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
+    let mode = if args.changed { Mode::BackfillChanged } else { Mode::Backfill };
+    command(session, mode, &args.scope, &args.options).await
 }

@@ -59,7 +59,7 @@ impl FromStr for Bound {
 
 impl Bound {
     /// The partitions of `axis` that it overlaps. `None` if it is of another kind.
-    fn on(self, axis: Axis) -> Option<Span> {
+    pub fn on(self, axis: Axis) -> Option<Span> {
         match axis {
             Axis::Whole => None,
             Axis::Time(grain) => {

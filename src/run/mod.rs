@@ -1,1 +1,164 @@
-//! Schedules executions, and reports events. Prints nothing.
+//! Carries out a plan: schedules jobs, fuses and splits their executions, retries and cancels. It never prints.
+
+mod attempt;
+mod cost;
+mod groups;
+mod job;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use petgraph::Direction;
+use petgraph::graph::NodeIndex;
+use tokio_util::sync::CancellationToken;
+
+pub use cost::{Basis, Cost, estimate};
+
+use crate::plan::facts::{Facts, Note, NoteKind};
+use crate::plan::{Graph, JobIndex, Plan, Ranges, Request, Span};
+use crate::sql::Project;
+use crate::warehouse::{Error, Result, Warehouse};
+
+pub struct Runner<'a> {
+    pub project: &'a Project,
+    pub graph: &'a Graph,
+    pub facts: &'a Facts,
+    pub request: &'a Request,
+    pub plan: &'a Plan,
+    pub warehouse: &'a dyn Warehouse,
+    pub cancel: &'a CancellationToken,
+    /// How many jobs run at once.
+    pub concurrency: usize,
+    pub fuse: bool,
+    pub observe: &'a (dyn Fn(JobIndex, Event) + Sync),
+}
+
+pub enum Event<'a> {
+    Started,
+    /// This many of the job's executions have ended, in any way.
+    Progress(u64),
+    Retrying(&'a Error, Duration),
+    Finished(&'a JobReport),
+}
+
+#[derive(Debug, Default)]
+pub struct Report {
+    /// For each job of the graph.
+    pub jobs: Vec<JobReport>,
+    /// What ended the run early: an interruption, or a fault that no other statement would escape.
+    pub halted: Option<Error>,
+}
+
+/// A planned execution that is neither done nor failed was skipped.
+#[derive(Debug, Default)]
+pub struct JobReport {
+    pub done: Ranges,
+    pub failed: BTreeMap<i64, Arc<str>>,
+    /// Those skipped for a failure upstream, with the input and the partitions of it that were not built.
+    pub blocked: BTreeMap<i64, (usize, Span)>,
+    /// Of tests that only warn, on partitions that were published.
+    pub warnings: Vec<(i64, String)>,
+    /// `None` if the warehouse did not say.
+    pub rows: Option<u64>,
+    pub elapsed: Duration,
+    provisional: Ranges,
+    /// Planned and not done.
+    unfinished: Ranges,
+}
+
+/// What the jobs of one run share.
+struct Shared {
+    reports: Vec<OnceLock<JobReport>>,
+    halted: OnceLock<Error>,
+    /// Makes this run's versions differ from those of any other.
+    seed: u64,
+}
+
+impl Runner<'_> {
+    pub async fn run(&self) -> Report {
+        let reports = self.graph.jobs.iter().map(|_| OnceLock::new()).collect();
+        let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+        let shared = Shared { reports, halted: OnceLock::new(), seed: high ^ low };
+        match self.mark().await {
+            Ok(()) => self.schedule(&shared).await,
+            Err(error) => _ = shared.halted.set(error),
+        }
+        let finished = self.warehouse.finish().await;
+        let jobs = shared.reports.into_iter().map(|report| report.into_inner().unwrap_or_default()).collect();
+        Report { jobs, halted: shared.halted.into_inner().or(finished.err()) }
+    }
+
+    /// Records all that a backfill promises before any of it is built, so that the next run can finish it.
+    async fn mark(&self) -> Result<()> {
+        let mut notes = Vec::new();
+        for (node, plan) in self.graph.jobs.iter().zip(&self.plan.jobs).filter(|(_, plan)| !plan.marks.is_empty()) {
+            let ledger = self.facts.ledgers.get(&node.table.id);
+            let mark = |index| {
+                let partition = node.axis.partition(index);
+                Note { partition, about: ledger.and_then(|ledger| ledger.version(partition)), kind: NoteKind::Marked }
+            };
+            let marks = plan.marks.spans().iter().flat_map(|span| span.indices()).map(mark);
+            notes.push((node.table.id.clone(), marks.collect()));
+        }
+        if notes.is_empty() { Ok(()) } else { self.persist(None, || self.warehouse.note(&notes)).await }
+    }
+
+    /// Starts each job once those that it reads have ended, so that its executions can all be fused.
+    async fn schedule(&self, shared: &Shared) {
+        let has_work = |job: &JobIndex| !self.plan.jobs[*job].executions.is_empty();
+        let jobs = 0..self.graph.jobs.len();
+        let order = self.graph.order();
+        let beside =
+            |job, side| order.neighbors_directed(NodeIndex::new(job), side).map(NodeIndex::index).filter(has_work);
+        let mut awaited: Vec<usize> = jobs.clone().map(|job| beside(job, Direction::Incoming).count()).collect();
+        let mut ready: BTreeSet<JobIndex> = jobs.filter(has_work).filter(|job| awaited[*job] == 0).collect();
+        let mut running = FuturesUnordered::new();
+        loop {
+            while running.len() < self.concurrency.max(1)
+                && !self.must_stop(shared)
+                && let Some(job) = ready.pop_first()
+            {
+                running.push(async move { (job, job::run(self, shared, job).await) });
+            }
+            let Some((job, report)) = running.next().await else { break };
+            (self.observe)(job, Event::Finished(shared.reports[job].get_or_init(|| report)));
+            for reader in beside(job, Direction::Outgoing) {
+                awaited[reader] -= 1;
+                if awaited[reader] == 0 {
+                    ready.insert(reader);
+                }
+            }
+        }
+    }
+
+    fn must_stop(&self, shared: &Shared) -> bool {
+        if self.cancel.is_cancelled() {
+            _ = shared.halted.set(Error::Cancelled);
+        }
+        shared.halted.get().is_some()
+    }
+
+    /// Repeats a call while its error is transient, after longer and longer pauses.
+    async fn persist<T, F: Future<Output = Result<T>>>(
+        &self,
+        job: Option<JobIndex>,
+        call: impl Fn() -> F,
+    ) -> Result<T> {
+        for seconds in [0.5, 2.0, 8.0] {
+            let error = match call().await {
+                Err(error @ Error::Transient(_)) => error,
+                other => return other,
+            };
+            // Two runs that collided would otherwise collide again.
+            let pause = Duration::from_secs_f64(seconds * (0.5 + fastrand::f64()));
+            if let Some(job) = job {
+                (self.observe)(job, Event::Retrying(&error, pause));
+            }
+            self.cancel.run_until_cancelled(tokio::time::sleep(pause)).await.ok_or(Error::Cancelled)?;
+        }
+        call().await
+    }
+}

@@ -1,0 +1,67 @@
+//! One try at a group of executions: straight into the table, or staged, tested and then published.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::Runner;
+use crate::diagnostic::Severity;
+use crate::model::{Partition, Table};
+use crate::plan::Node;
+use crate::plan::facts::Record;
+use crate::testing::TableTests;
+use crate::warehouse::{Content, Result};
+
+/// Every partition of the group was published, apart from those in `refused`.
+#[derive(Default)]
+pub struct Published {
+    pub rows: Option<u64>,
+    /// With the tests that they failed.
+    pub refused: BTreeMap<Partition, Vec<String>>,
+    pub warnings: Vec<(Partition, String)>,
+}
+
+pub async fn attempt(
+    runner: &Runner<'_>,
+    node: &Node,
+    tests: Option<&TableTests>,
+    records: &[Record],
+) -> Result<Published> {
+    let warehouse = runner.warehouse;
+    let Some(tests) = tests else {
+        let rows = warehouse.replace(&node.table, Content::Query(&node.query), records).await?;
+        return Ok(Published { rows, ..Published::default() });
+    };
+    let partitions: Vec<Partition> = records.iter().map(|record| record.partition).collect();
+    let staged = warehouse.stage(&node.table, &node.query, &partitions).await?;
+    let published = test_and_publish(runner, node, tests, &staged, records).await;
+    // A staged table that stays behind is cleared away later, and must not hide what became of the rows.
+    _ = warehouse.discard(&staged).await;
+    published
+}
+
+async fn test_and_publish(
+    runner: &Runner<'_>,
+    node: &Node,
+    tests: &TableTests,
+    staged: &Arc<Table>,
+    records: &[Record],
+) -> Result<Published> {
+    let mut published = Published { rows: Some(0), ..Published::default() };
+    for finding in tests.judge(runner.project, runner.warehouse, staged).await? {
+        let own = records.binary_search_by_key(&finding.partition, |record| record.partition);
+        // A finding that names no partition of the group could be about any.
+        for record in own.map_or(records, |position| &records[position..=position]) {
+            match finding.severity {
+                Severity::Error => published.refused.entry(record.partition).or_default().push(finding.message.clone()),
+                Severity::Warning => published.warnings.push((record.partition, finding.message.clone())),
+            }
+        }
+    }
+    published.warnings.retain(|(partition, _)| !published.refused.contains_key(partition));
+    let passed = records.iter().filter(|record| !published.refused.contains_key(&record.partition));
+    let passed: Vec<Record> = passed.cloned().collect();
+    if !passed.is_empty() {
+        published.rows = runner.warehouse.replace(&node.table, Content::Staged(staged), &passed).await?;
+    }
+    Ok(published)
+}

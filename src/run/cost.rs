@@ -1,0 +1,80 @@
+//! What a plan would cost, from the warehouse's dry runs of a few executions of each job.
+
+use futures::{StreamExt, TryStreamExt};
+
+use crate::plan::{Graph, JobIndex, Plan, Ranges, facts::Facts};
+use crate::warehouse::{Error, Result, Warehouse};
+
+/// Dry runs for each job. They are free, but each is a request.
+const SAMPLE: usize = 8;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cost {
+    pub job: JobIndex,
+    pub bytes: Option<u64>,
+    pub basis: Basis,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Basis {
+    /// Every execution had a dry run.
+    Exact,
+    /// From this many dry runs.
+    Extrapolated(usize),
+    /// Why there is no figure.
+    Unknown(String),
+}
+
+/// For each job that has executions, in the graph's order.
+pub async fn estimate(graph: &Graph, facts: &Facts, plan: &Plan, warehouse: &dyn Warehouse) -> Result<Vec<Cost>> {
+    let first_built: Vec<Ranges> = (graph.jobs.iter().zip(&plan.jobs))
+        .map(|(node, plan)| {
+            let ledger = facts.ledgers.get(&node.table.id);
+            let planned = plan.executions.iter().map(|execution| execution.index);
+            planned
+                .filter(|index| ledger.is_none_or(|ledger| ledger.get(node.axis.partition(*index)).is_none()))
+                .collect()
+        })
+        .collect();
+    let jobs = (0..graph.jobs.len()).filter(|job| !plan.jobs[*job].executions.is_empty());
+    let costs = jobs.map(|job| of_job(graph, plan, &first_built, job, warehouse));
+    futures::stream::iter(costs).buffered(warehouse.concurrency().max(1)).try_collect().await
+}
+
+async fn of_job(
+    graph: &Graph,
+    plan: &Plan,
+    first_built: &[Ranges],
+    job: JobIndex,
+    warehouse: &dyn Warehouse,
+) -> Result<Cost> {
+    let (node, executions) = (&graph.jobs[job], &plan.jobs[job].executions);
+    let unknown = |why: &str| Cost { job, bytes: None, basis: Basis::Unknown(why.to_owned()) };
+    // A dry run over partitions that are yet to be built would find them empty, and call that cheap.
+    let measurable: Vec<_> = (executions.iter().map(|execution| node.axis.partition(execution.index)))
+        .filter(|partition| {
+            let mut built_later =
+                node.inputs.iter().filter_map(|input| first_built[input.producer?].first_in(input.span(*partition)));
+            built_later.next().is_none()
+        })
+        .collect();
+    let count = measurable.len().min(SAMPLE);
+    if count == 0 {
+        return Ok(unknown("its inputs are not built yet"));
+    }
+    let mut total = 0u128;
+    for step in 0..count {
+        match warehouse.estimate(&node.query, measurable[(2 * step + 1) * measurable.len() / (2 * count)]).await {
+            Ok(Some(bytes)) => total += u128::from(bytes),
+            Ok(None) => return Ok(unknown("the warehouse has no estimate")),
+            Err(error @ (Error::Cancelled | Error::Environment(_) | Error::Transient(_))) => return Err(error),
+            Err(error) => return Ok(unknown(&format!("its dry run failed: {error}"))),
+        }
+    }
+    let bytes = u64::try_from(total * executions.len() as u128 / count as u128).unwrap_or(u64::MAX);
+    Ok(Cost {
+        job,
+        bytes: Some(bytes),
+        basis: if count == executions.len() { Basis::Exact } else { Basis::Extrapolated(count) },
+    })
+}
