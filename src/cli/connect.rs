@@ -7,12 +7,8 @@ use crate::config::Target;
 use crate::model::Placement;
 use crate::sql::Project;
 use crate::warehouse::Warehouse;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Access {
-    Read,
-    Write,
-}
+pub use crate::warehouse::local::Access;
+use crate::warehouse::local::Local;
 
 impl Session {
     /// The target's warehouse, under `--dataset` if that was given.
@@ -27,9 +23,11 @@ impl Session {
         placement: Placement,
         access: Access,
     ) -> Result<Arc<dyn Warehouse>, Failure> {
-        let _ = (project, placement, access);
+        let _ = project;
         let warehouse: Result<Arc<dyn Warehouse>, Failure> = match &self.target {
-            Target::Local(_) => Err(Failure::Environment("this build has no local warehouse".to_owned())),
+            Target::Local(target) => {
+                Ok(Arc::new(Local::open(&self.root.join(&target.path), placement, self.now, access)?))
+            }
             Target::BigQuery(_) => Err(Failure::Environment("this build has no BigQuery warehouse".to_owned())),
         };
         Ok(self.cancel_on_signal(warehouse?))

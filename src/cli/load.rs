@@ -1,10 +1,132 @@
 //! `datoria load`.
 
-use super::{Failure, Session};
+use serde::Serialize;
+
+use super::{Access, Failure, Format, Session, migrate, output};
+use crate::datafile::{self, Files};
+use crate::model::{FileOptions, Partition};
+use crate::warehouse::Loaded;
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Examples:
+  datoria load orders exports/orders-2025-01.csv
+  datoria load shop.events 'events/*.jsonl.gz'
+  datoria load prices prices.csv --encoding windows-1252 --decimal , --date-order DMY
 
-pub async fn run(_session: &Session, _args: Args) -> Result<(), Failure> {
-    Err(Failure::Usage("this build has no `load`".to_owned()))
+Options that are not given are those of the table's localData, or are detected.")]
+pub struct Args {
+    /// The table, by any unambiguous end of project.dataset.table
+    table: String,
+    /// CSV, TSV, JSON, JSON Lines or Parquet files, or globs; each may be gzipped
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<String>,
+    /// Of a file with no byte-order mark, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// What separates cells: one character, or `tab`
+    #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
+    delimiter: Option<char>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
+    decimal: Option<String>,
+    /// Whether 01/02/2024 has its day or its month first
+    #[arg(long, value_name = "ORDER", value_parser = ["DMY", "MDY"], ignore_case = true)]
+    date_order: Option<String>,
+    /// A cell that means NULL, besides an empty one
+    #[arg(long, value_name = "TEXT")]
+    null_marker: Option<String>,
+    /// Leave out the columns that the table lacks
+    #[arg(long)]
+    ignore_unknown_columns: bool,
+}
+
+fn delimiter(text: &str) -> Result<char, String> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        _ => text.parse().map_err(|_| "expected one character, or `tab`".to_owned()),
+    }
+}
+
+impl Args {
+    fn options(&self, declared: FileOptions) -> FileOptions {
+        FileOptions {
+            encoding: self.encoding.clone().or(declared.encoding),
+            delimiter: self.delimiter.or(declared.delimiter),
+            decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()).or(declared.decimal),
+            date_order: self.date_order.clone().or(declared.date_order),
+            null_marker: self.null_marker.clone().or(declared.null_marker),
+            ignore_unknown_columns: self.ignore_unknown_columns || declared.ignore_unknown_columns,
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Report {
+    table: String,
+    rows: u64,
+    partitions: Vec<Option<String>>,
+    unchanged: usize,
+}
+
+pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
+    let project = session.project()?;
+    let id = session.relation(&project.model, &args.table)?;
+    let Some(table) = project.model.tables.get(&id) else {
+        return Err(Failure::Usage(format!("{} is a view, and only a table can be loaded", id.short())));
+    };
+    let declared = table.local_data.as_ref().map(|data| data.options.clone()).unwrap_or_default();
+    let files = Files { files: find(session, &args.files)?, options: args.options(declared) };
+
+    let warehouse = session.warehouse(&project, Access::Write).await?;
+    let load = async {
+        migrate::prepare_load(session, &project, &*warehouse, &id).await?;
+        Ok::<_, Failure>(warehouse.load(table, &files).await?)
+    };
+    let (loaded, finished) = (load.await, warehouse.finish().await);
+    let Loaded { rows, partitions, unchanged } = loaded?;
+    finished?;
+
+    if let Some(job) = project.model.jobs.get(&id) {
+        output::note(&format!("note: the job {} fills this table, and a run may replace these rows", job.name));
+    }
+    if session.format == Format::Json {
+        let spelt = |partition: &Partition| (*partition != Partition::Whole).then(|| partition.to_string());
+        let partitions = partitions.iter().map(spelt).collect();
+        output::print_json(&Report { table: id.to_string(), rows, partitions, unchanged });
+        return Ok(());
+    }
+    let covered = match partitions[..] {
+        [] | [Partition::Whole] => String::new(),
+        [only] => format!(", partition {only}"),
+        [first, .., last] => format!(", {} from {first} to {last}", output::count(partitions.len(), "partition")),
+    };
+    let same = match unchanged {
+        0 => String::new(),
+        all if all == partitions.len() => "; nothing changed".to_owned(),
+        some => format!("; {some} unchanged"),
+    };
+    output::print(&format!("Loaded {} into {}{covered}{same}.", output::count(rows as usize, "row"), id.short()));
+    Ok(())
+}
+
+/// A file that is named twice is loaded once.
+fn find(session: &Session, patterns: &[String]) -> Result<Vec<datafile::DataFile>, Failure> {
+    let (mut files, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    for pattern in patterns {
+        let found = datafile::find(&session.directory, pattern).map_err(Failure::Usage)?;
+        if found.is_empty() {
+            return Err(Failure::Usage(format!("no file matches {pattern}")));
+        }
+        for mut file in found {
+            let real = file.path.canonicalize().unwrap_or_else(|_| file.path.clone());
+            // Diagnostics name files from the project's root.
+            if let Ok(relative) = file.path.strip_prefix(&session.root) {
+                file.name = relative.display().to_string();
+            }
+            if seen.insert(real) {
+                files.push(file);
+            }
+        }
+    }
+    Ok(files)
 }

@@ -1,8 +1,27 @@
-//! Reads data files as people save them, into rows that fit a table exactly.
+//! Reads data files as people save them, into rows that fit a table exactly. It never guesses and never rounds.
 
+mod arrow;
+mod calendar;
+mod cell;
+mod delimited;
+mod encoding;
+mod find;
+mod header;
+mod json;
+mod number;
+mod parquet;
+mod pass;
+mod records;
+
+use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
-use crate::model::FileOptions;
+pub use find::find;
+pub use parquet::Parquet;
+
+use crate::diagnostic::Diagnostic;
+use crate::model::{FileOptions, Partition, Table, Value};
+use pass::Pass;
 
 /// Files that are loaded together.
 #[derive(Clone, Debug, Default)]
@@ -16,4 +35,105 @@ pub struct DataFile {
     pub path: PathBuf,
     /// How messages name it.
     pub name: String,
+}
+
+/// Boxed, because nearly every function here returns one in its `Err`.
+type Failed = Box<Diagnostic>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Delimited,
+    Json,
+    Parquet,
+}
+
+/// Gives each row with its partition. Values are in the schema's order, and then the pseudo-column if there is one.
+///
+/// A fault can come after any number of rows, so publish nothing until this returns.
+pub fn read<E: From<Diagnostic>>(
+    files: &Files,
+    table: &Table,
+    mut row: impl FnMut(Partition, &[Value]) -> Result<(), E>,
+) -> Result<(), E> {
+    files.files.iter().try_for_each(|file| read_file(file, &files.options, table, &mut row))
+}
+
+pub fn read_file<E: From<Diagnostic>>(
+    file: &DataFile,
+    options: &FileOptions,
+    table: &Table,
+    mut row: impl FnMut(Partition, &[Value]) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut refusal = None;
+    let mut sink = |partition: Partition, values: &[Value]| {
+        refusal = row(partition, values).err();
+        refusal.is_none()
+    };
+    read_into(file, options, table, &mut sink).map_err(|diagnostic| E::from(*diagnostic))?;
+    refusal.map_or(Ok(()), Err)
+}
+
+fn read_into(file: &DataFile, options: &FileOptions, table: &Table, sink: pass::Sink<'_>) -> Result<(), Failed> {
+    let format = file.format()?;
+    let fields: Vec<_> = table.schema.iter().cloned().chain(table.pseudo_column()).collect();
+    let mut pass = Pass::new(file, options, table, &fields, sink)?;
+    loop {
+        match format {
+            Format::Delimited => delimited::read(&mut pass)?,
+            Format::Json => json::read(&mut pass)?,
+            Format::Parquet => Parquet::open(file)?.read(&mut pass)?,
+        }
+        if !pass.go_again() {
+            return Ok(());
+        }
+    }
+}
+
+impl DataFile {
+    /// In lower case, and looking past `.gz`.
+    fn extension(&self) -> String {
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let name = name.strip_suffix(".gz").unwrap_or(&name);
+        name.rsplit_once('.').map(|(_, extension)| extension.to_owned()).unwrap_or_default()
+    }
+
+    fn format(&self) -> Result<Format, Failed> {
+        let mut start = Vec::new();
+        encoding::bytes(self)?.take(8).read_to_end(&mut start).map_err(|error| self.unreadable(&error))?;
+        let binary = [
+            (&b"PK\x03\x04"[..], "a zip archive or a workbook"),
+            (b"\xd0\xcf\x11\xe0", "a workbook"),
+            (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
+            (b"\xfd7zXZ", "compressed with xz"),
+            (b"Obj\x01", "Avro"),
+        ];
+        if let Some((_, kind)) = binary.iter().find(|(magic, _)| start.starts_with(magic)) {
+            let help = "save it as CSV, TSV, JSON, JSON Lines or Parquet, plain or gzipped";
+            return Err(self.fault(format!("it is {kind}"), Some(help.to_owned())));
+        }
+        Ok(match self.extension().as_str() {
+            "csv" | "tsv" | "tab" => Format::Delimited,
+            "parquet" => Format::Parquet,
+            _ if start.starts_with(b"PAR1") => Format::Parquet,
+            "json" | "jsonl" | "ndjson" => Format::Json,
+            _ => {
+                let mut text = encoding::text(self, &FileOptions::default())?;
+                let start = text.fill_buf().map_err(|error| self.unreadable(&error))?.trim_ascii_start();
+                if matches!(start.first(), Some(b'{' | b'[')) { Format::Json } else { Format::Delimited }
+            }
+        })
+    }
+
+    pub fn is_parquet(&self) -> bool {
+        self.format().is_ok_and(|format| format == Format::Parquet)
+    }
+
+    /// A fault of the file as a whole.
+    fn fault(&self, message: impl AsRef<str>, help: Option<String>) -> Failed {
+        Box::new(Diagnostic::error("bad-data-file", format!("{}: {}", self.name, message.as_ref())).help(help))
+    }
+
+    pub fn unreadable(&self, error: &std::io::Error) -> Box<Diagnostic> {
+        Box::new(Diagnostic::error("unreadable-data-file", format!("cannot read {}: {error}", self.name)))
+    }
 }

@@ -8,12 +8,15 @@ use async_trait::async_trait;
 use super::{Error, Result};
 use crate::datafile::Files;
 use crate::diagnostic::Diagnostic;
-use crate::model::{Partition, Table};
+use crate::model::{Partition, Placement, Table};
 use crate::plan::migrate::{Change, Objects};
 
 /// Ids of tables, views and routines are declared ids: the warehouse applies its `Placement`.
 #[async_trait]
 pub trait Schemas: Send + Sync {
+    /// The one that it was opened with.
+    fn placement(&self) -> &Placement;
+
     /// Whether source tables are this warehouse's to create and fill. True only of the local one.
     fn holds_sources(&self) -> bool {
         false

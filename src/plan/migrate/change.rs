@@ -18,6 +18,16 @@ pub struct Difference {
     pub breaking: bool,
 }
 
+impl Difference {
+    pub(super) fn safe(text: impl Into<String>) -> Self {
+        Self { text: text.into(), breaking: false }
+    }
+
+    pub(super) fn breaking(text: impl Into<String>) -> Self {
+        Self { text: text.into(), breaking: true }
+    }
+}
+
 /// Each `to` is complete: it already holds the live labels and policy tags that the project does not manage.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {

@@ -1,7 +1,47 @@
 //! Which schema changes bring a warehouse in line with a project. One diff serves every warehouse.
 
 mod change;
+mod diff;
 mod shape;
+mod table_diff;
+mod uses;
+mod wanted;
 
 pub use change::*;
 pub use shape::*;
+pub use table_diff::table_change;
+pub use uses::Uses;
+pub use wanted::{Scope, wanted};
+
+use crate::model::{ObjectId, Placement, UdfId};
+use crate::sql::Project;
+
+#[derive(Clone, Debug, Default)]
+pub struct Migration {
+    /// In the order in which to apply them.
+    pub changes: Vec<Change>,
+    /// What the warehouse has and the project does not define, each with its kind. Nothing drops them.
+    pub orphans: Vec<(ObjectId, String)>,
+}
+
+impl Migration {
+    pub fn between(live: &Objects, wanted: &Objects, project: &Project, placement: &Placement) -> Self {
+        let mut changes = diff::changes(live, wanted);
+        // The dataset of `--dataset` may be one that somebody made for other uses too.
+        changes.retain(|change| !matches!(&change.action, Action::AlterDataset { id, .. } if placement.dataset.as_ref() == Some(id)));
+        if !changes.is_empty() {
+            Uses::of(project).sort(&mut changes);
+        }
+
+        let model = &project.model;
+        let is_moved_here = |id: &ObjectId| placement.moved.values().any(|real| real == id);
+        let relations =
+            live.relations.iter().filter(|(id, _)| !model.tables.contains_key(*id) && !model.views.contains_key(*id));
+        let routines = live.routines.keys().filter(|id| !model.udfs.contains_key(&UdfId::Persistent((*id).clone())));
+        let orphans = relations.map(|(id, relation)| (id, relation.kind())).chain(routines.map(|id| (id, "function")));
+        let mut orphans: Vec<_> =
+            orphans.filter(|(id, _)| !is_moved_here(id)).map(|(id, kind)| (id.clone(), kind.to_owned())).collect();
+        orphans.sort();
+        Self { changes, orphans }
+    }
+}

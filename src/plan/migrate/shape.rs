@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{DatasetId, Field, FieldKind, Mode, ObjectId, Partitioning, StructField, Table, Type};
 
-/// A set of objects, wanted or live. Wanted views and routines come after those that they use.
+/// A set of objects, wanted or live.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Objects {
     /// By real id: under a `Placement`, its dataset.
@@ -27,6 +27,16 @@ pub enum Relation {
     View(ViewShape),
     /// Live only: a kind that datoria does not make, such as "materialized view". Its name is enough for an orphan.
     Other(String),
+}
+
+impl Relation {
+    pub fn kind(&self) -> &str {
+        match self {
+            Self::Table(_) => "table",
+            Self::View(_) => "view",
+            Self::Other(kind) => kind,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -75,6 +85,22 @@ impl TableShape {
             require_partition_filter: table.require_partition_filter,
             refillable: table.is_source && table.local_data.is_some(),
         }
+    }
+
+    /// Whether the same rows fit both, whatever their descriptions and options.
+    pub fn has_layout_of(&self, other: &Self) -> bool {
+        self.is_partitioned_as(&other.partitioning) && Column::same_layout(&self.columns, &other.columns)
+    }
+
+    pub fn is_partitioned_as(&self, other: &Partitioning) -> bool {
+        let caseless = |partitioning: &Partitioning| {
+            let mut partitioning = partitioning.clone();
+            if let Partitioning::Time { column, .. } | Partitioning::IntegerRange { column, .. } = &mut partitioning {
+                column.make_ascii_lowercase();
+            }
+            partitioning
+        };
+        caseless(&self.partitioning) == caseless(other)
     }
 
     /// A table of this shape, with no tests or classifiers.
@@ -136,6 +162,16 @@ impl Column {
             ),
         };
         if self.mode == Mode::Repeated { Type::array(item) } else { item }
+    }
+
+    fn same_layout(these: &[Self], those: &[Self]) -> bool {
+        let same = |this: &Self, that: &Self| match (&this.kind, &that.kind) {
+            _ if this.mode != that.mode => false,
+            (ColumnKind::Struct(these), ColumnKind::Struct(those)) => Self::same_layout(these, those),
+            (this, that) => this == that,
+        };
+        these.len() == those.len()
+            && these.iter().all(|this| Self::find(those, &this.name).is_some_and(|that| same(this, that)))
     }
 
     /// The one of `columns` that has this name, in any case.

@@ -5,4 +5,4 @@ mod lower;
 mod scalars;
 mod store;
 
-pub use store::*;
+pub use store::{Access, Local};

@@ -1,5 +1,6 @@
 //! The embedded DuckDB: how it is opened, how GoogleSQL's values are kept in it, and how it calls back into Rust.
 
+mod append;
 mod bridge;
 mod errors;
 mod literal;
@@ -12,6 +13,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+pub use append::Appender;
 pub use bridge::{Callback, Run};
 pub use errors::{raise, translate};
 pub use literal::{identifier, literal, literal_in, string};

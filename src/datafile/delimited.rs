@@ -1,0 +1,269 @@
+//! CSV and its kin: finds the header and the delimiter, then reads the rows under them.
+
+use num_traits::ToPrimitive;
+
+use super::cell::{Fault, Spelling, option, shown};
+use super::header::{claim, field_named};
+use super::pass::Pass;
+use super::records::{Broken, Cell, Dialect, Lines, Record};
+use super::{Failed, encoding, json};
+use crate::model::{Field, FieldKind, FileOptions, Mode, Type, Value};
+
+/// How far down a header is looked for.
+const HEAD: usize = 100;
+
+struct Layout {
+    dialect: Dialect,
+    header: Record,
+    /// The field that each column of the file fills.
+    targets: Vec<Option<usize>>,
+}
+
+pub fn read(pass: &mut Pass<'_>) -> Result<(), Failed> {
+    let file = pass.file;
+    let layout = Layout::of(pass)?;
+    pass.spelling.semicolons = layout.dialect.delimiter == b';';
+    let mut lines = Lines::new(encoding::text(file, pass.options)?);
+    while lines.count < layout.header.line && lines.append(&mut Vec::new()).map_err(|error| file.unreadable(&error))? {}
+
+    let (mut record, mut values) = (Record::default(), vec![Value::Null; pass.fields.len()]);
+    let (mut width, mut totals) = (None, Totals { sums: vec![0.0; pass.fields.len()], rows: 0 });
+    loop {
+        match lines.record(layout.dialect, &mut record) {
+            Ok(true) => {}
+            Ok(false) => return Ok(()),
+            Err(Broken::Io(error)) => return Err(file.unreadable(&error)),
+            Err(Broken::Quoting(place, message)) => {
+                return Err(pass.fault(place, None, Fault::new(message).help("write a quote inside quotes as \"\"")));
+            }
+        }
+        let lone_text = record.cells.len() == 1 && record.cells[0].quoted;
+        if !lone_text && record.cells.iter().all(|cell| record.is_blank(*cell)) {
+            continue;
+        }
+        let whole_row = |fault| pass.fault(record.start(), None, fault);
+        layout.check_form(&record, *width.get_or_insert(record.cells.len())).map_err(whole_row)?;
+        if let Err((cell, name, fault)) =
+            layout.values(&record, pass.fields, pass.options, &mut pass.spelling, &mut values)
+        {
+            return Err(pass.fault(record.place(cell), name, fault));
+        }
+        totals.check(&record, &values).map_err(|fault| pass.fault(record.start(), None, fault))?;
+        match pass.row(&mut values) {
+            Ok(true) => {}
+            Ok(false) => return Ok(()),
+            Err((field, fault)) => {
+                let column = layout.targets.iter().position(|target| *target == Some(field));
+                let place = column.map_or(record.start(), |column| record.place(record.cells[column]));
+                return Err(pass.fault(place, Some(&pass.fields[field].name), fault));
+            }
+        }
+    }
+}
+
+impl Layout {
+    fn of(pass: &Pass<'_>) -> Result<Self, Failed> {
+        let (file, fields) = (pass.file, pass.fields);
+        let mut lines = Lines::new(encoding::text(file, pass.options)?);
+        let (mut head, mut line) = (Vec::new(), Vec::new());
+        while head.len() < HEAD && lines.append(&mut line).map_err(|error| file.unreadable(&error))? {
+            head.push(std::mem::take(&mut line));
+        }
+        let (dialect, header) = find_header(&head, pass)?;
+
+        let mut taken = vec![false; fields.len()];
+        let mut targets = Vec::new();
+        for &cell in &header.cells {
+            let claimed = match encoding::decode(&header.bytes(cell), pass.options) {
+                _ if header.is_blank(cell) => Ok(None),
+                name => name.and_then(|name| claim(fields, &name, &mut taken, pass.options)),
+            };
+            targets.push(claimed.map_err(|fault| pass.fault(header.place(cell), None, fault))?);
+        }
+        if let Some(missing) = (0..fields.len()).find(|index| !taken[*index] && pass.needs(*index)) {
+            let fault = Fault::new(format!("the header lacks the column `{}`", fields[missing].name));
+            return Err(pass.fault(header.start(), None, Fault { help: pass.advice(missing), ..fault }));
+        }
+
+        // What is above the header is passed over as a title, so it must not be data, as it is in a sorted file.
+        let layout = Self { dialect, header, targets };
+        let mut values = vec![Value::Null; fields.len()];
+        for above in (1..layout.header.line).filter_map(|line| split(&head, line, dialect)) {
+            let filled = above.cells.iter().filter(|cell| !above.is_blank(**cell)).count();
+            if filled >= 2
+                && above.cells.len() == layout.header.cells.len()
+                && layout.values(&above, fields, pass.options, &mut Spelling::default(), &mut values).is_ok()
+            {
+                let fault =
+                    Fault::new(format!("this reads as a row, but the header is on line {}", layout.header.line));
+                return Err(pass.fault(above.start(), None, fault.help("move it below the header, or remove it")));
+            }
+        }
+        Ok(layout)
+    }
+
+    /// `width` is that of the first row: a delimiter at the end of a line is harmless only if every line has it.
+    fn check_form(&self, record: &Record, width: usize) -> Result<(), Fault> {
+        let header = &self.header;
+        let (count, expected) = (record.cells.len(), header.cells.len());
+        let named = header.cells.iter().rposition(|cell| !header.is_blank(*cell)).map_or(0, |last| last + 1);
+        let overflows = record.cells.iter().skip(expected).any(|cell| !record.is_blank(*cell));
+        if count < named || overflows || count != width {
+            let (other, other_count) = if count == expected { ("first row", width) } else { ("header", expected) };
+            let cells = if count == 1 { "cell" } else { "cells" };
+            let fault = Fault::new(format!("this row has {count} {cells}, but the {other} has {other_count}"));
+            let delimiter = shown(&char::from(self.dialect.delimiter).to_string());
+            return Err(if count > expected {
+                fault.help(format!("quote a cell that holds {delimiter}"))
+            } else {
+                fault
+            });
+        }
+        let unmarked = record.raw.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&record.raw);
+        if named > 1 && unmarked.trim_ascii_end() == header.raw.trim_ascii_end() {
+            return Err(Fault::new("this is the header again").help("remove it, or load the parts as separate files"));
+        }
+        Ok(())
+    }
+
+    fn values<'a>(
+        &self,
+        record: &Record,
+        fields: &'a [Field],
+        options: &FileOptions,
+        spelling: &mut Spelling,
+        values: &mut [Value],
+    ) -> Result<(), (Cell, Option<&'a str>, Fault)> {
+        values.fill(Value::Null);
+        for (&cell, target) in record.cells.iter().zip(&self.targets) {
+            match *target {
+                Some(index) => {
+                    let field = &fields[index];
+                    values[index] = value(&record.bytes(cell), cell.quoted, field, options, spelling)
+                        .map_err(|fault| (cell, Some(field.name.as_str()), fault))?;
+                }
+                None if record.is_blank(cell) || options.ignore_unknown_columns => {}
+                None => {
+                    let help = format!("to leave that column out, {}", option("ignoreUnknownColumns", "true"));
+                    return Err((cell, None, Fault::new("this cell has no name above it in the header").help(help)));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn value(
+    bytes: &[u8],
+    quoted: bool,
+    field: &Field,
+    options: &FileOptions,
+    spelling: &mut Spelling,
+) -> Result<Value, Fault> {
+    let text = encoding::decode(bytes, options)?;
+    let scalar = match &field.kind {
+        FieldKind::Scalar(ty) if field.mode != Mode::Repeated => Some(ty),
+        _ => None,
+    };
+    let (content, empty) = match scalar {
+        Some(Type::String) => (&*text, text.is_empty() && !quoted),
+        _ => (text.trim(), text.trim().is_empty()),
+    };
+    match scalar {
+        _ if empty || options.null_marker.as_deref() == Some(content) => Ok(Value::Null),
+        Some(ty) => spelling.read(content, ty),
+        None => json::cell(content, field, options, spelling),
+    }
+}
+
+/// Line `line` of `head`, as a record by itself.
+fn split(head: &[Vec<u8>], line: u64, dialect: Dialect) -> Option<Record> {
+    let mut record = Record::default();
+    Lines::new(head.get(line as usize - 1)?.as_slice()).record(dialect, &mut record).ok()?;
+    Some(Record { line, ..record })
+}
+
+/// The first line that names two of the table's columns, or failing that one, with the delimiter that shows the most.
+fn find_header(head: &[Vec<u8>], pass: &Pass<'_>) -> Result<(Dialect, Record), Failed> {
+    let declared = head.first().and_then(|line| match line.trim_ascii_end() {
+        [b's', b'e', b'p', b'=', delimiter] => Some(char::from(*delimiter)),
+        _ => None,
+    });
+    let delimiters = match pass.options.delimiter.or(declared) {
+        Some(given) if given.is_ascii() && !"\"\r\n".contains(given) => vec![given as u8],
+        Some(given) => {
+            return Err(pass.file.fault(format!("{} cannot be a delimiter", shown(&given.to_string())), None));
+        }
+        None if matches!(pass.file.extension().as_str(), "tsv" | "tab") => b"\t,;|".to_vec(),
+        None => b",;\t|".to_vec(),
+    };
+    let mut best: Option<(usize, Dialect, Record)> = None;
+    for line in 1..=head.len() as u64 {
+        for &delimiter in &delimiters {
+            let Some(record) = split(head, line, Dialect { delimiter, padded: false }) else { continue };
+            let spaced = |cell: &Cell| !cell.quoted && record.bytes(*cell).starts_with(b" ");
+            let dialect = Dialect { delimiter, padded: record.cells.len() > 1 && record.cells[1..].iter().all(spaced) };
+            let Some(record) = split(head, line, dialect) else { continue };
+            let known = |cell: &&Cell| {
+                let bytes = record.bytes(**cell);
+                let name = encoding::decode(&bytes, pass.options).unwrap_or_default();
+                field_named(pass.fields, &name).is_some()
+            };
+            let count = record.cells.iter().filter(known).count();
+            if count > best.as_ref().map_or(0, |(most, ..)| *most) {
+                best = Some((count, dialect, record));
+            }
+        }
+        if best.as_ref().is_some_and(|(most, ..)| *most >= pass.fields.len().min(2)) {
+            break;
+        }
+    }
+    best.map(|(_, dialect, header)| (dialect, header)).ok_or_else(|| {
+        let names: Vec<_> = pass.table.schema.iter().map(|field| field.name.as_str()).collect();
+        let header = shown(&names.join(","));
+        match head.iter().find(|line| !line.trim_ascii().is_empty()) {
+            None => pass.file.fault("it is empty", Some(format!("a file with no rows still has its header, {header}"))),
+            Some(first) => {
+                let first = shown(String::from_utf8_lossy(first).trim());
+                let message = format!("it starts with {first}, and has no header that names the table's columns");
+                let help = format!("add the header {header}; for an unusual delimiter, {}", option("delimiter", ":"));
+                pass.file.fault(message, Some(help))
+            }
+        }
+    })
+}
+
+/// Spots a spreadsheet's row of totals, which would otherwise load as data and double every sum.
+struct Totals {
+    sums: Vec<f64>,
+    rows: u64,
+}
+
+impl Totals {
+    fn check(&mut self, record: &Record, values: &[Value]) -> Result<(), Fault> {
+        let first = record.cells.iter().find(|cell| !record.is_blank(**cell)).filter(|cell| !cell.quoted);
+        let labelled = first.is_some_and(|cell| {
+            let text = record.bytes(*cell);
+            let text = text.strip_suffix(b":").unwrap_or(&text);
+            ["total", "totals", "grand total", "sum"].iter().any(|label| text.eq_ignore_ascii_case(label.as_bytes()))
+        });
+        for (sum, value) in self.sums.iter_mut().zip(values) {
+            let number = match value {
+                Value::Int64(n) => *n as f64,
+                Value::Float64(n) => *n,
+                Value::Decimal(n) => {
+                    let (digits, scale) = n.as_bigint_and_scale();
+                    digits.to_f64().unwrap_or(0.0) / 10_f64.powi(scale as i32)
+                }
+                _ => continue,
+            };
+            if labelled && self.rows > 1 && number != 0.0 && (number - *sum).abs() <= number.abs() * 1e-9 {
+                let help = "remove it; or, if it is data, put its label in quotes";
+                return Err(Fault::new("this row is the total of the rows above it").help(help));
+            }
+            *sum += number;
+        }
+        self.rows += 1;
+        Ok(())
+    }
+}

@@ -1,0 +1,168 @@
+//! Splits delimited text into records and cells.
+//!
+//! The `csv` crate will not do: it lets an unclosed quote swallow the rest of a file, and cannot tell `""` from nothing.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead};
+
+use super::pass::Place;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Dialect {
+    pub delimiter: u8,
+    /// Whether spaces after a delimiter are layout, not text.
+    pub padded: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cell {
+    /// Offsets in `Record::raw`, inside any quotes.
+    start: usize,
+    end: usize,
+    pub quoted: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Record {
+    pub raw: Vec<u8>,
+    pub cells: Vec<Cell>,
+    pub line: u64,
+}
+
+impl Record {
+    pub fn bytes(&self, cell: Cell) -> Cow<'_, [u8]> {
+        let bytes = &self.raw[cell.start..cell.end];
+        if !cell.quoted || !bytes.contains(&b'"') {
+            return Cow::Borrowed(bytes);
+        }
+        let mut second = true;
+        let first_of_pair = |byte: &u8| {
+            second ^= *byte == b'"';
+            *byte != b'"' || second
+        };
+        Cow::Owned(bytes.iter().copied().filter(first_of_pair).collect())
+    }
+
+    pub fn is_blank(&self, cell: Cell) -> bool {
+        self.raw[cell.start..cell.end].trim_ascii().is_empty()
+    }
+
+    pub fn place(&self, cell: Cell) -> Place {
+        place(&self.raw, self.line, cell.start, cell.end)
+    }
+
+    pub fn start(&self) -> Place {
+        place(&self.raw, self.line, 0, self.raw.len())
+    }
+}
+
+/// The place of `text[start..end]`, where `text` begins at the start of `line`.
+pub fn place(text: &[u8], line: u64, start: usize, end: usize) -> Place {
+    let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
+    let characters = |bytes: Option<&[u8]>| String::from_utf8_lossy(bytes.unwrap_or_default()).chars().count();
+    let before = &text[..start];
+    let breaks =
+        before.iter().filter(|byte| is_break(byte)).count() - before.windows(2).filter(|two| two == b"\r\n").count();
+    Place::Text {
+        line: line + breaks as u64,
+        column: characters(before.rsplit(is_break).next()) + 1,
+        length: characters(text[start..end].split(is_break).next()).max(1),
+    }
+}
+
+pub enum Broken {
+    Io(io::Error),
+    Quoting(Place, &'static str),
+}
+
+impl From<io::Error> for Broken {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+/// Lines that end in LF, CRLF or CR.
+pub struct Lines<R> {
+    source: R,
+    pub count: u64,
+}
+
+impl<R: BufRead> Lines<R> {
+    pub fn new(source: R) -> Self {
+        Self { source, count: 0 }
+    }
+
+    /// Appends the next line with its ending. False at the end of the file.
+    pub fn append(&mut self, line: &mut Vec<u8>) -> io::Result<bool> {
+        let length = line.len();
+        loop {
+            let buffer = self.source.fill_buf()?;
+            let ending = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+            let taken = ending.map_or(buffer.len(), |at| at + 1);
+            line.extend_from_slice(&buffer[..taken]);
+            self.source.consume(taken);
+            if ending.is_some() && line.ends_with(b"\r") && self.source.fill_buf()?.starts_with(b"\n") {
+                line.push(b'\n');
+                self.source.consume(1);
+            }
+            if ending.is_some() || taken == 0 {
+                self.count += u64::from(line.len() > length);
+                return Ok(line.len() > length);
+            }
+        }
+    }
+
+    /// Reads the next record, which goes on over lines while a quote is open. False at the end of the file.
+    pub fn record(&mut self, dialect: Dialect, record: &mut Record) -> Result<bool, Broken> {
+        let Record { raw, cells, line } = record;
+        raw.clear();
+        cells.clear();
+        if !self.append(raw)? {
+            return Ok(false);
+        }
+        *line = self.count;
+        let ends_cell = |byte: &u8| *byte == dialect.delimiter || matches!(byte, b'\n' | b'\r');
+        let spaces = |rest: &[u8]| rest.iter().take_while(|byte| **byte == b' ' && !ends_cell(byte)).count();
+        let mut at = 0;
+        loop {
+            if dialect.padded && at > 0 {
+                at += spaces(&raw[at..]);
+            }
+            if raw.get(at) == Some(&b'"') {
+                let start = at + 1;
+                let Some(end) = self.closing_quote(raw, start)? else {
+                    return Err(Broken::Quoting(place(raw, *line, at, start), "this quote is never closed"));
+                };
+                cells.push(Cell { start, end, quoted: true });
+                at = end + 1 + spaces(&raw[end + 1..]);
+                if !raw.get(at).is_none_or(ends_cell) {
+                    let message = "the quote that opens here closes before the end of its cell";
+                    return Err(Broken::Quoting(place(raw, *line, start - 1, end + 1), message));
+                }
+            } else {
+                let end = raw[at..].iter().position(ends_cell).map_or(raw.len(), |length| at + length);
+                cells.push(Cell { start: at, end, quoted: false });
+                at = end;
+            }
+            if raw.get(at) != Some(&dialect.delimiter) {
+                return Ok(true);
+            }
+            at += 1;
+        }
+    }
+
+    fn closing_quote(&mut self, raw: &mut Vec<u8>, mut at: usize) -> io::Result<Option<usize>> {
+        loop {
+            match raw[at..].iter().position(|byte| *byte == b'"') {
+                Some(length) if raw.get(at + length + 1) == Some(&b'"') => at += length + 2,
+                Some(length) => return Ok(Some(at + length)),
+                None => {
+                    at = raw.len();
+                    if !self.append(raw)? {
+                        return Ok(None);
+                    }
+                }
+            }
+        }
+    }
+}
