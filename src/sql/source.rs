@@ -64,6 +64,11 @@ pub trait Catalog {
     fn udf(&self, id: &UdfId) -> Option<CatalogUdf>;
 
     fn udf_named(&self, path: &str) -> Option<UdfId>;
+
+    /// For suggestions.
+    fn udf_names(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone)]

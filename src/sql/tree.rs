@@ -8,7 +8,7 @@ use super::functions::Function;
 use crate::model::{ObjectId, PartitionExpr, Selector, Table, Type, Udf, Value};
 
 /// Defined once in a statement, so a correlated reference needs no scope. A view's query numbers its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ColumnId(pub u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,12 +1,142 @@
 //! Names and types: from the syntax tree to the typed tree.
+//!
+//! Resolving never stops at a mistake. What was reported becomes `ExprKind::Invalid` of `Type::Unknown`, or a set of
+//! names that is *open*, and nothing that depends on either is reported again.
 
-use super::{Catalog, CatalogUdf, Problem, Resolved, Source, Span};
+mod access;
+mod aggregate;
+mod build;
+mod call;
+mod construct;
+mod cte;
+mod expr;
+mod from;
+mod grouping;
+mod items;
+mod literal;
+mod names;
+mod pipe;
+mod pivot;
+mod query;
+mod scope;
+mod select;
+mod set;
+mod table;
+mod udf;
+mod walk;
+mod window;
 
-pub fn query(source: &Source, _catalog: &dyn Catalog, _max_nesting: usize) -> Resolved {
-    let problem = Problem::unsupported(Span::new(0, source.text.len()), "this build does not analyse queries");
-    Resolved { problems: vec![problem], ..Resolved::default() }
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::tree::{Column, ColumnId, Expr, ExprKind, Query};
+use super::{Catalog, CatalogUdf, Hole, Problem, Resolved, Source, Span, syntax};
+use crate::diagnostic::did_you_mean;
+use crate::model::Type;
+use scope::Scope;
+
+/// Past this many problems, looking for near misses costs more than it helps.
+const MOST_SUGGESTIONS: usize = 200;
+
+pub fn query(source: &Source, catalog: &dyn Catalog, max_nesting: usize) -> Resolved {
+    let (statement, problems) = syntax::statement(source, max_nesting);
+    let mut resolver = Resolver::new(catalog, max_nesting, problems);
+    let Some(statement) = statement else { return resolver.finish(None) };
+    for function in &statement.functions {
+        resolver.define(function, source);
+    }
+    let selected = resolver.query(&statement.query, &Scope::ROOT);
+    let query = resolver.result(selected);
+    Resolved { recursive: statement.query.with.is_some_and(|with| with.recursive), ..resolver.finish(query) }
 }
 
-pub fn udf_body(_udf: &CatalogUdf, catalog: &dyn Catalog, max_nesting: usize) -> Resolved {
-    query(&Source::default(), catalog, max_nesting)
+/// A function's body as a query with one column. What depends on an ANY TYPE parameter is checked at each call.
+pub fn udf_body(udf: &CatalogUdf, catalog: &dyn Catalog, max_nesting: usize) -> Resolved {
+    let Some(source) = &udf.body else { return Resolved::default() };
+    let (body, problems) = syntax::expression(source, max_nesting);
+    let mut resolver = Resolver::new(catalog, max_nesting, problems);
+    let query = body.map(|body| resolver.uncalled(&udf.udf, &body));
+    resolver.finish(query)
+}
+
+struct Resolver<'a> {
+    catalog: &'a dyn Catalog,
+    max_nesting: usize,
+    problems: Vec<Problem>,
+    named: Vec<Hole>,
+    /// Of every column, by its number, for messages.
+    column_names: Vec<Option<Arc<str>>>,
+    /// Grows whenever something could not be resolved. A check that would only echo that compares it before and after.
+    doubts: usize,
+    /// Literals with more digits than a FLOAT64 keeps, in case they turn out to be decimals.
+    long_numbers: HashMap<Span, String>,
+    ctes: cte::Ctes,
+    udfs: udf::Udfs,
+}
+
+impl<'a> Resolver<'a> {
+    fn new(catalog: &'a dyn Catalog, max_nesting: usize, problems: Vec<Problem>) -> Self {
+        let (named, column_names, doubts, long_numbers, ctes, udfs) = Default::default();
+        Self { catalog, max_nesting, problems, named, column_names, doubts, long_numbers, ctes, udfs }
+    }
+
+    /// Some text is resolved more than once, such as a named window, and is reported once.
+    fn finish(mut self, query: Option<Query>) -> Resolved {
+        let mut seen = HashSet::new();
+        self.problems.retain(|problem| seen.insert((problem.span, problem.message.clone())));
+        self.problems.sort_by_key(|problem| problem.span.start);
+        self.named.sort_by_key(|hole| hole.span);
+        self.named.dedup_by_key(|hole| hole.span);
+        Resolved { query, problems: self.problems, named: self.named, recursive: false }
+    }
+
+    fn column(&mut self, name: Option<&Arc<str>>, ty: Type) -> Column {
+        let id = self.next_column();
+        self.column_names.push(name.cloned());
+        Column { id, ty }
+    }
+
+    /// Columns are numbered in order, so those below this one belong to enclosing queries.
+    fn next_column(&self) -> ColumnId {
+        ColumnId(self.column_names.len() as u32)
+    }
+
+    fn report(&mut self, problem: Problem) -> Expr {
+        let span = problem.span;
+        self.problems.push(problem);
+        self.invalid(span)
+    }
+
+    fn error(&mut self, code: &'static str, span: Span, message: impl Into<String>) -> Expr {
+        self.report(Problem::new(code, span, message))
+    }
+
+    fn advise(&mut self, code: &'static str, span: Span, message: impl Into<String>, help: impl Into<String>) -> Expr {
+        self.report(Problem::new(code, span, message).help(help.into()))
+    }
+
+    /// Stands for something whose cause is already reported.
+    fn invalid(&mut self, span: Span) -> Expr {
+        self.doubts += 1;
+        Expr { kind: ExprKind::Invalid, ty: Type::Unknown, span }
+    }
+
+    fn suggest<S: AsRef<str>>(&self, name: &str, candidates: impl IntoIterator<Item = S>) -> Option<String> {
+        if self.problems.len() < MOST_SUGGESTIONS { did_you_mean(name, candidates) } else { None }
+    }
+
+    /// Whether any part of `ty` is the type of a reported mistake.
+    fn is_doubtful(&self, ty: &Type) -> bool {
+        self.doubts > 0
+            && match ty {
+                Type::Array(element) => self.is_doubtful(element),
+                Type::Struct(fields) => fields.iter().any(|field| self.is_doubtful(&field.ty)),
+                ty => *ty == Type::Unknown,
+            }
+    }
+}
+
+/// Runs a step of a recursion whose depth the user decides.
+fn deeper<T>(step: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, step)
 }

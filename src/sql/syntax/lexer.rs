@@ -223,6 +223,6 @@ pub fn is_reserved(word: &str) -> bool {
         | b"OVER" | b"PARTITION" | b"PRECEDING" | b"PROTO" | b"QUALIFY" | b"RANGE" | b"RECURSIVE" | b"RESPECT"
         | b"RIGHT" | b"ROLLUP" | b"ROWS" | b"SELECT" | b"SET" | b"SOME" | b"STRUCT" | b"TABLESAMPLE" | b"THEN" | b"TO"
         | b"TREAT" | b"TRUE" | b"UNBOUNDED" | b"UNION" | b"UNNEST" | b"USING" | b"WHEN" | b"WHERE" | b"WINDOW"
-        | b"WITH" | b"WITHIN"
+        | b"WITH" | b"WITHIN" | b"GRAPH_TABLE"
     )
 }

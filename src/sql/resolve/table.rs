@@ -1,0 +1,164 @@
+//! Tables and views of the catalog, with their pseudo-columns and wildcards.
+
+use std::sync::Arc;
+
+use super::Resolver;
+use super::build::{compute, filter, literal, read, text};
+use super::cte::cte_names;
+use super::names::{Entry, Names, Role, Rows};
+use super::scope::Scope;
+use crate::model::{Dependency, Grain, ObjectId, Partitioning, Selector, Table, Type, Value};
+use crate::sql::syntax::ast::{Name, dotted};
+use crate::sql::tree::Relation;
+use crate::sql::{CatalogRelation, Hole, HoleKind, Problem, Span};
+
+/// Whether `written` is `known` but for a slip of the hand. Names that differ only in digits, like those of two years,
+/// are taken for different things.
+pub fn is_slip(written: &str, known: &str) -> bool {
+    let letters = |name: &str| name.chars().filter(|own| !own.is_ascii_digit()).collect::<String>();
+    written.len().abs_diff(known.len()) <= 2
+        && strsim::osa_distance(&written.to_lowercase(), &known.to_lowercase()) <= 2
+        && (letters(written) != letters(known))
+}
+
+impl Resolver<'_> {
+    pub(super) fn interpolated_table(&mut self, read: &Dependency, alias: Option<&Name>, span: Span) -> Rows {
+        let mut rows = self.relation(&read.relation, &read.selector, span);
+        // BigQuery gets a path in backticks, or for a window a subquery.
+        let full = Name { text: read.relation.to_string().into(), span };
+        match alias {
+            Some(alias) => rows.names.add_alias(alias, false),
+            None if matches!(read.selector, Selector::Window { .. }) => rows.names.add_alias(&full, true),
+            None => add_implicit_alias(&mut rows.names, &full),
+        }
+        rows
+    }
+
+    pub(super) fn named_table(&mut self, path: &[Name], alias: Option<&Name>, span: Span, scope: &Scope) -> Rows {
+        let cte = if let [only] = path { self.cte(only, scope) } else { None };
+        let mut rows = cte.unwrap_or_else(|| self.catalog_table(&dotted(path), span, scope));
+        match alias {
+            Some(alias) => rows.names.add_alias(alias, false),
+            None => add_implicit_alias(&mut rows.names, &path[path.len() - 1]),
+        }
+        rows
+    }
+
+    fn catalog_table(&mut self, path: &str, span: Span, scope: &Scope) -> Rows {
+        match &self.catalog.relations_named(&path.replacen(':', ".", usize::from(path.matches('.').count() == 1)))[..] {
+            [] => drop(self.report(self.unknown_table(path, span, scope))),
+            [id] => {
+                let dependency = Dependency { relation: id.clone(), selector: Selector::Bare, invalidation: None };
+                self.named.push(Hole { span, kind: HoleKind::Read(dependency) });
+                let rows = self.relation(id, &Selector::Bare, span);
+                let name = path.rsplit('.').next().unwrap_or(path);
+                return match name.strip_prefix(&*id.name).and_then(|rest| rest.strip_prefix('_')) {
+                    Some(shard) if shard != "*" => self.shards(rows, shard, span),
+                    _ => rows,
+                };
+            }
+            several => {
+                let names: Vec<_> = several.iter().take(4).map(|id| format!("`{id}`")).collect();
+                let message = format!("more than one table is called `{path}`");
+                self.advise("ambiguous-table", span, message, format!("write {}", names.join(" or ")));
+            }
+        }
+        Rows::unknown()
+    }
+
+    fn unknown_table(&self, path: &str, span: Span, scope: &Scope) -> Problem {
+        let parts: Vec<_> = path.split(['.', ':']).collect();
+        let is_metadata = |part: &&str| part.eq_ignore_ascii_case("INFORMATION_SCHEMA") || part.starts_with("__");
+        if parts.iter().any(is_metadata) || path.contains(['$', '@']) {
+            return Problem::unsupported(span, format!("`{path}` is kept by BigQuery, and its columns are not known"));
+        }
+        let mut known = self.catalog.relation_names();
+        known.extend(cte_names(scope).map(str::to_owned));
+        let is_foreign = parts.len() > 2 || (parts.len() == 2 && path.ends_with('*'));
+        known.retain(|own| !is_foreign || is_slip(path, own));
+        if is_foreign && known.is_empty() {
+            let problem = Problem::unsupported(span, format!("the table `{path}` is not defined in this project"));
+            return problem.help("declare it with BQSourceTable, so that this query can be checked".to_owned());
+        }
+        let is_array = parts.len() == 1 && scope.names().flat_map(Names::all).any(|own| own.eq_ignore_ascii_case(path));
+        let help =
+            if is_array { Some(format!("to read an array, write UNNEST({path})")) } else { self.suggest(path, known) };
+        Problem::new("unknown-table", span, format!("there is no table `{path}`")).help(help)
+    }
+
+    fn relation(&mut self, id: &ObjectId, selector: &Selector, span: Span) -> Rows {
+        let found = self.catalog.relation(id);
+        let mut entry = |name: Option<&str>, ty: Type| {
+            let name = name.map(Arc::from);
+            Entry::plain(name.clone(), self.column(name.as_ref(), ty), span)
+        };
+        let columns = |entries: &[Entry]| entries.iter().map(|entry| entry.column.clone()).collect();
+        match found {
+            Some(CatalogRelation::Table(table)) => {
+                let pseudo = table.pseudo_column();
+                let mut entries: Vec<_> =
+                    table.schema.iter().chain(&pseudo).map(|own| entry(Some(&own.name), own.ty())).collect();
+                let relation =
+                    Relation::Table { columns: columns(&entries), table: table.clone(), selector: selector.clone() };
+                let pseudo = entries.split_off(table.schema.len());
+                if !matches!(selector, Selector::Window { .. }) {
+                    entries.extend(pseudo.into_iter().flat_map(|own| pseudo_entries(own, &table)));
+                }
+                Rows { relation, names: Names::of(entries) }
+            }
+            Some(CatalogRelation::View(query)) => {
+                let entries: Vec<_> =
+                    query.output.iter().map(|own| entry(own.name.as_deref(), own.column.ty.clone())).collect();
+                Rows {
+                    relation: Relation::View { id: id.clone(), columns: columns(&entries), query },
+                    names: Names::of(entries),
+                }
+            }
+            Some(CatalogRelation::Opaque { schema }) => {
+                let entries = schema.map(|fields| fields.iter().map(|own| entry(Some(&own.name), own.ty())).collect());
+                self.report(Problem::unsupported(
+                    span,
+                    format!("the query of the view {} could not be analysed", id.short()),
+                ));
+                Rows { relation: Relation::Unit, names: entries.map_or_else(Names::unknown, Names::of) }
+            }
+            None => {
+                self.error("unknown-table", span, format!("there is no table `{id}`"));
+                Rows::unknown()
+            }
+        }
+    }
+
+    /// Narrows a sharded table to one shard, or to those of a prefix such as `2025*`, whose suffix is what is left.
+    fn shards(&mut self, Rows { relation, mut names }: Rows, shard: &str, span: Span) -> Rows {
+        let Some(mut suffix) = names.entries.pop_if(|entry| entry.is_pseudo()) else { return Rows { relation, names } };
+        let whole = read(&suffix.column, span);
+        let Some(prefix) = shard.strip_suffix('*') else {
+            return Rows {
+                relation: filter(relation, self.operator("$equal", vec![whole, text(shard, span)], span)),
+                names,
+            };
+        };
+        let matches = self.operator("STARTS_WITH", vec![whole.clone(), text(prefix, span)], span);
+        let start = literal(Value::Int64(prefix.len() as i64 + 1), Type::Int64, span);
+        let rest = self.operator("SUBSTR", vec![whole, start], span);
+        suffix.column = self.column(suffix.name.as_ref(), Type::String);
+        let relation = compute(filter(relation, matches), vec![(suffix.column.clone(), rest)]);
+        names.entries.push(suffix);
+        Rows { relation, names }
+    }
+}
+
+fn pseudo_entries(stored: Entry, table: &Table) -> Vec<Entry> {
+    let date = Entry { name: Some("_PARTITIONDATE".into()), role: Role::PartitionDate, ..stored.clone() };
+    let is_daily = table.partitioning == Partitioning::IngestionTime(Grain::Day);
+    [Entry { role: Role::Pseudo, ..stored }].into_iter().chain(is_daily.then_some(date)).collect()
+}
+
+fn add_implicit_alias(names: &mut Names, last: &Name) {
+    let short = last.text.rsplit_once('.').map(|(_, short)| Name { text: short.into(), span: last.span });
+    names.add_alias(last, short.is_some());
+    if let Some(short) = short {
+        names.add_alias(&short, true);
+    }
+}

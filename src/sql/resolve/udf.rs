@@ -1,0 +1,203 @@
+//! User-defined functions. A SQL body is resolved afresh at each call, with the types of that call's arguments.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::build::{compute, literal};
+use super::names::{Entry, Names};
+use super::scope::{Context, Layer, Scope};
+use super::{Resolver, walk};
+use crate::model::{Fragment, Param, Type, Udf, UdfBody, UdfId, Value};
+use crate::sql::syntax::{self, ast};
+use crate::sql::tree::{Column, Expr, ExprKind, Output, Query, Relation, UdfCall};
+use crate::sql::{Problem, Source, Span};
+
+/// Functions that each call the next twice double at every step. This many expressions in all are written out.
+const MOST_INLINED: usize = 200_000;
+
+#[derive(Default)]
+pub struct Udfs {
+    /// Those that the text itself creates, by their names in lower case.
+    temporaries: IndexMap<String, UdfId>,
+    /// `None` for one whose own mistakes are reported in this text.
+    definitions: HashMap<UdfId, Option<Definition>>,
+    /// Those whose bodies are being resolved.
+    calling: Vec<UdfId>,
+    inlined: usize,
+}
+
+#[derive(Clone)]
+struct Definition {
+    udf: Arc<Udf>,
+    /// `None` for JavaScript.
+    body: Option<Arc<ast::Expr>>,
+}
+
+impl Udfs {
+    pub fn temporary(&self, name: &str) -> Option<UdfId> {
+        if self.temporaries.is_empty() { None } else { self.temporaries.get(&name.to_lowercase()).cloned() }
+    }
+
+    pub fn temporary_names(&self) -> impl Iterator<Item = &str> {
+        self.temporaries.values().map(UdfId::name)
+    }
+
+    pub fn count_expression(&mut self) {
+        self.inlined += usize::from(!self.calling.is_empty());
+    }
+}
+
+impl Resolver<'_> {
+    pub(super) fn define(&mut self, function: &ast::TempFunction, source: &Source) {
+        let (id, before) = (UdfId::Temporary(function.name.text.to_string()), self.problems.len());
+        let mut param = |(name, ty): &(ast::Name, Option<ast::TypeName>)| Param {
+            name: name.text.to_string(),
+            ty: ty.as_ref().map(|ty| self.type_of(ty)),
+        };
+        let params = function.params.iter().map(&mut param).collect();
+        let returns = function.returns.as_ref().map(|ty| self.type_of(ty));
+        let (written, body) = match &function.body {
+            ast::FunctionBody::Sql(body) => {
+                (UdfBody::Sql(Fragment::raw(&source.text[body.span.range()])), Some(body.clone()))
+            }
+            ast::FunctionBody::Js(code) => (UdfBody::Js(code.clone()), None),
+        };
+        let udf = Arc::new(Udf { id: id.clone(), params, body: written, returns, description: None, at: None });
+        match &body {
+            Some(body) => drop(self.uncalled(&udf, body)),
+            None if udf.returns.is_none() => {
+                drop(self.error("syntax", function.name.span, "a JavaScript function needs RETURNS"))
+            }
+            None => {}
+        }
+        self.udfs.definitions.insert(id.clone(), (self.problems.len() == before).then_some(Definition { udf, body }));
+        self.udfs.temporaries.insert(function.name.text.to_lowercase(), id);
+    }
+
+    /// The body on its own, as a query over NULL arguments.
+    pub(super) fn uncalled(&mut self, udf: &Udf, body: &ast::Expr) -> Query {
+        let span = body.span;
+        let mut argument = |param: &Param| {
+            let value = param.ty.clone().map_or_else(|| self.invalid(span), |ty| literal(Value::Null, ty, span));
+            (self.column(Some(&param.name.as_str().into()), value.ty.clone()), value)
+        };
+        let args: Vec<_> = udf.params.iter().map(&mut argument).collect();
+        let value = self.body(udf, &args, body);
+        let column = self.column(None, udf.returns.clone().unwrap_or(value.ty.clone()));
+        let body = compute(compute(Relation::Unit, args), vec![(column.clone(), value)]);
+        Query { body, output: vec![Output { name: None, column, span }] }
+    }
+
+    fn body(&mut self, udf: &Udf, args: &[(Column, Expr)], body: &ast::Expr) -> Expr {
+        let entry = |(param, (column, _)): (&Param, &(Column, Expr))| {
+            Entry::plain(Some(param.name.as_str().into()), column.clone(), body.span)
+        };
+        let (names, root) = (Names::of(udf.params.iter().zip(args).map(entry).collect()), Scope::ROOT);
+        let value = self.expr(body, Context::scalar(&root.with(Layer::Names(&names)), "a function's body"));
+        match &udf.returns {
+            Some(ty) => self.coerce(value, ty, &format!("the result of {}", udf.id.name())),
+            None => value,
+        }
+    }
+
+    fn definition(&mut self, id: &UdfId, span: Span) -> Option<Definition> {
+        if let Some(known) = self.udfs.definitions.get(id) {
+            return known.clone();
+        }
+        let definition = self.catalog.udf(id).filter(|_| !self.udfs.calling.contains(id)).and_then(|own| {
+            let body = match own.body.map(|source| syntax::expression(&source, self.max_nesting)) {
+                Some((Some(body), problems)) if problems.is_empty() => Some(Arc::new(body)),
+                Some(_) => return None,
+                None => None,
+            };
+            Some(Definition { udf: own.udf, body })
+        });
+        match &definition {
+            Some(definition) => drop(self.udfs.definitions.insert(id.clone(), Some(definition.clone()))),
+            None => drop(self.report(opaque(id, span))),
+        }
+        definition
+    }
+
+    pub(super) fn udf_call(&mut self, id: &UdfId, call: &ast::Call, span: Span, context: Context) -> Expr {
+        self.refuse_modifiers(id.name(), call);
+        let values: Vec<_> = call.args.iter().map(|(_, arg)| self.expr(arg, context)).collect();
+        let Some(Definition { udf, body }) = self.definition(id, call.callee_span) else { return self.invalid(span) };
+        let Some(args) = self.udf_arguments(&udf, call, values, span) else { return self.invalid(span) };
+        let body = body.map(|body| self.inline(&udf, &args, &body, span));
+        match udf.returns.clone().or(body.as_ref().map(|body| body.ty.clone())) {
+            Some(ty) => Expr { kind: ExprKind::Udf(Box::new(UdfCall { udf, args, body, safe: call.safe })), ty, span },
+            None => self.report(opaque(id, span)),
+        }
+    }
+
+    fn udf_arguments(
+        &mut self,
+        udf: &Udf,
+        call: &ast::Call,
+        values: Vec<Expr>,
+        span: Span,
+    ) -> Option<Vec<(Column, Expr)>> {
+        let (name, wanted) = (udf.id.name(), udf.params.len());
+        let mut slots: Vec<Option<Expr>> = vec![None; wanted];
+        let given = values.len();
+        for (index, (value, (label, _))) in values.into_iter().zip(&call.args).enumerate() {
+            let position =
+                label.as_ref().map_or(Some(index), |label| udf.params.iter().position(|own| label.is(&own.name)));
+            if let Some(slot) = position.and_then(|position| slots.get_mut(position)) {
+                *slot = Some(value);
+            }
+        }
+        let Some(values) = slots.into_iter().collect::<Option<Vec<_>>>().filter(|_| given == wanted) else {
+            let params: Vec<_> = udf.params.iter().map(|param| param.name.as_str()).collect();
+            self.error("type-error", span, format!("these arguments do not match {name}({})", params.join(", ")));
+            return None;
+        };
+        let argument = |(value, param): (Expr, &Param)| {
+            let ty = param.ty.clone().unwrap_or(value.ty.clone());
+            let value = self.coerce(value, &ty, &format!("the argument `{}` of {name}", param.name));
+            (self.column(Some(&param.name.as_str().into()), ty), value)
+        };
+        Some(values.into_iter().zip(&udf.params).map(argument).collect())
+    }
+
+    /// The body may be from another text, so all that comes out of it is placed at the call.
+    fn inline(&mut self, udf: &Udf, args: &[(Column, Expr)], body: &ast::Expr, span: Span) -> Expr {
+        if self.udfs.calling.contains(&udf.id) {
+            return self.report(opaque(&udf.id, span));
+        }
+        if self.udfs.inlined > MOST_INLINED {
+            return self.report(Problem::unsupported(span, "the functions called here are too large to analyse"));
+        }
+        let (problems, named) = (self.problems.len(), self.named.len());
+        let long_numbers = std::mem::take(&mut self.long_numbers);
+        self.udfs.calling.push(udf.id.clone());
+        let mut value = self.body(udf, args, body);
+        self.udfs.calling.pop();
+        self.long_numbers = long_numbers;
+        self.named.truncate(named);
+        if let Some(problem) = self.problems.split_off(problems).into_iter().min_by_key(Problem::is_unsupported) {
+            // Any other mistake is the function's own, and is reported there.
+            let is_callers = udf.params.iter().any(|param| param.ty.is_none())
+                && !["unknown-table", "unknown-function", "syntax"].contains(&problem.code);
+            return self.report(match problem.is_unsupported() {
+                true => Problem { span, ..problem },
+                false if is_callers => {
+                    let message = format!("{} cannot take these arguments: {}", udf.id.name(), problem.message);
+                    Problem::new("type-error", span, message)
+                }
+                false => opaque(&udf.id, span),
+            });
+        }
+        if self.udfs.calling.is_empty() {
+            walk::everything(&mut value, &mut |part| part.span = span);
+        }
+        value
+    }
+}
+
+fn opaque(id: &UdfId, span: Span) -> Problem {
+    Problem::unsupported(span, format!("the body of the function {} could not be analysed", id.name()))
+}

@@ -1,0 +1,115 @@
+//! A whole text: temporary functions, then one query.
+
+use std::sync::Arc;
+
+use super::TokenKind;
+use super::ast::{Expr, FunctionBody, Statement, TempFunction};
+use super::parser::{Parsed, Parser, syntax, unsupported};
+use crate::sql::{Problem, Source};
+
+/// The first words of statements that BigQuery runs but that are not queries.
+const OTHER_STATEMENTS: [&str; 31] = [
+    "ALTER", "ASSERT", "BEGIN", "BREAK", "CALL", "CASE", "COMMIT", "CONTINUE", "CREATE", "DECLARE", "DELETE", "DROP",
+    "EXECUTE", "EXPORT", "FOR", "GRANT", "GRAPH", "IF", "INSERT", "LOAD", "LOOP", "MERGE", "RAISE", "REPEAT", "REVOKE",
+    "ROLLBACK", "SET", "TRUNCATE", "UNDROP", "UPDATE", "WHILE",
+];
+
+/// The tree, unless a mistake left none, and every mistake found.
+pub fn statement(source: &Source, max_nesting: usize) -> (Option<Statement>, Vec<Problem>) {
+    parse(source, max_nesting, Parser::statement)
+}
+
+/// A text that is one expression, as a function's body is.
+pub fn expression(source: &Source, max_nesting: usize) -> (Option<Expr>, Vec<Problem>) {
+    parse(source, max_nesting, |parser| {
+        if parser.is("SELECT") || (parser.is("WITH") && !parser.is_at(1, "(")) {
+            let problem = syntax(parser.span(), "a function's body is an expression, not a query");
+            return Err(Box::new(problem.help("put the query in parentheses".to_owned())));
+        }
+        let expr = parser.expr()?;
+        if parser.is_at_end() { Ok(expr) } else { Err(parser.unexpected("the end of the expression")) }
+    })
+}
+
+fn parse<'a, T>(
+    source: &'a Source,
+    max_nesting: usize,
+    whole: impl FnOnce(&mut Parser<'a>) -> Parsed<T>,
+) -> (Option<T>, Vec<Problem>) {
+    let mut parser = match Parser::new(source, max_nesting) {
+        Ok(parser) => parser,
+        Err(problem) => return (None, vec![*problem]),
+    };
+    let tree = whole(&mut parser).map_err(|problem| parser.problems.push(*problem)).ok();
+    (tree, parser.problems)
+}
+
+impl Parser<'_> {
+    fn statement(&mut self) -> Parsed<Statement> {
+        let mut functions = Vec::new();
+        while self.eat_temp_function_keywords() {
+            functions.push(self.temp_function()?);
+            self.expect(";")?;
+        }
+        if self.starts_other_statement() {
+            let what = format!("{} statements are not analysed, only queries", self.text(0).to_uppercase());
+            return Err(unsupported(self.span(), what));
+        }
+        let query = self.query()?;
+        let ended = self.eat(";");
+        if self.is_at_end() {
+            Ok(Statement { functions, query })
+        } else if ended && (self.starts_other_statement() || self.starts_query(0) || self.is("(")) {
+            Err(unsupported(self.span(), "a script of several statements is not analysed"))
+        } else {
+            Err(self.unexpected("the end of the query"))
+        }
+    }
+
+    fn starts_other_statement(&self) -> bool {
+        let labelled = self.is_name(0) && self.is_at(1, ":");
+        labelled || self.is_any(0, &OTHER_STATEMENTS)
+    }
+
+    fn eat_temp_function_keywords(&mut self) -> bool {
+        let temp = if self.are(&["CREATE", "OR", "REPLACE"]) { 3 } else { 1 };
+        let found = self.is("CREATE") && self.is_any(temp, &["TEMP", "TEMPORARY"]) && self.is_at(temp + 1, "FUNCTION");
+        self.at += if found { temp + 2 } else { 0 };
+        found
+    }
+
+    fn temp_function(&mut self) -> Parsed<TempFunction> {
+        self.eat_all(&["IF", "NOT", "EXISTS"]);
+        let name = self.name()?;
+        let params = self.parenthesised(|parser| {
+            if parser.is(")") {
+                return Ok(Vec::new());
+            }
+            parser.list(|parser| {
+                let name = parser.name()?;
+                Ok((name, if parser.eat_all(&["ANY", "TYPE"]) { None } else { Some(parser.type_name()?) }))
+            })
+        })?;
+        let returns = self.after(&["RETURNS"], Self::type_name)?;
+        let _ = self.eat("DETERMINISTIC") || self.eat_all(&["NOT", "DETERMINISTIC"]);
+        let language = self.after(&["LANGUAGE"], Self::name)?;
+        if self.is("REMOTE") || self.is("WITH") || language.as_ref().is_some_and(|language| !language.is("js")) {
+            return Err(unsupported(name.span, "only SQL and JavaScript functions are analysed"));
+        }
+        self.skip_options();
+        self.expect("AS")?;
+        let body = match (language, self.kind(0)) {
+            (None, _) => FunctionBody::Sql(Arc::new(self.enclosed_expr()?)),
+            (Some(_), Some(TokenKind::String(_))) => FunctionBody::Js(self.string()?),
+            (Some(_), _) => return Err(self.unexpected("the function's JavaScript, in a string")),
+        };
+        self.skip_options();
+        Ok(TempFunction { name, params, returns, body })
+    }
+
+    fn skip_options(&mut self) {
+        if let Some(closer) = self.closer(1).filter(|_| self.is("OPTIONS")) {
+            self.at += closer + 1;
+        }
+    }
+}
