@@ -72,8 +72,8 @@ impl Graph {
 
     /// The holder before this one on the label's path, if it had the very same label.
     fn inherited_from(&self, holder: Holder, label: &Label) -> Option<Holder> {
-        let path = self.label_path(holder, label);
-        path.iter().nth_back(1).filter(|stop| stop.label == Some(label)).map(|stop| stop.holder)
+        let (_, arrival) = self.arrivals(holder).find(|(own, _)| *own == label)?;
+        arrival.from.as_ref().filter(|(_, before)| before == label).map(|(from, _)| *from)
     }
 
     /// A label's path, as a note of a diagnostic.

@@ -9,6 +9,7 @@ mod flow;
 mod graph;
 mod labels;
 pub mod metadata;
+mod paths;
 mod reports;
 mod trace;
 mod value;
@@ -16,6 +17,7 @@ mod walk;
 
 pub use flow::Callee;
 pub use graph::*;
-pub use labels::{Change, Holder, Stop};
+pub use labels::{Arrival, Change, Holder};
+pub use paths::Stop;
 pub use reports::built_in_reports;
 pub use walk::*;

@@ -73,7 +73,7 @@ fn dataset(graph: &Graph, relation: RelationIx) -> Value {
     json!({
         "namespace": DATASETS,
         "name": graph[relation].id.to_string(),
-        "facets": { "schema": facet("SchemaDatasetFacet", "1-1-1", json!({ "fields": fields })) },
+        "facets": { "schema": facet("SchemaDatasetFacet", "1-2-0", json!({ "fields": fields })) },
     })
 }
 
