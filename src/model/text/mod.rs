@@ -29,7 +29,7 @@ impl Value {
             Type::DateTime => civil::parse_datetime(text).map(Value::DateTime),
             Type::Timestamp => civil::parse_timestamp(text, Zone::UTC).map(Value::Timestamp),
             Type::Interval => intervals::parse(text).map(Value::Interval),
-            Type::Json => return Json::parse(text, WideNumbers::Exact).map(|json| Value::Json(json.to_string())),
+            Type::Json => return Json::parse(text, WideNumbers::Round).map(|json| Value::Json(json.to_string())),
             Type::Range(element) => return parse_range(text, element),
             Type::Array(_) | Type::Struct(_) | Type::Unknown => None,
         };

@@ -65,22 +65,22 @@ pub fn decimal_text(number: &BigDecimal) -> String {
 
 /// Fifteen digits if they give the number back, and else seventeen.
 pub fn float_text(number: f64) -> String {
+    if number == 0.0 {
+        return "0".to_owned();
+    }
     if !number.is_finite() {
         return number.to_string().to_lowercase();
     }
-    let short = general(number, 15, false);
-    if short.parse::<f64>() == Ok(number) { short } else { general(number, 17, false) }
+    let short = general(number, 15);
+    if short.parse::<f64>() == Ok(number) { short } else { general(number, 17) }
 }
 
-/// C's `%.{digits}g` of a finite number, or `%#.{digits}g` with `keep_zeros`.
-pub fn general(number: f64, digits: usize, keep_zeros: bool) -> String {
-    let digits = digits.max(1);
+/// C's `%.{digits}g` of a finite number.
+fn general(number: f64, digits: usize) -> String {
     let scientific = format!("{number:.*e}", digits - 1);
     let (mantissa, exponent) = split_exponent(&scientific);
-    let trim = |text: &str| match (keep_zeros, text.contains('.')) {
-        (false, true) => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
-        (true, false) => format!("{text}."),
-        _ => text.to_owned(),
+    let trim = |text: &str| {
+        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text.to_owned() }
     };
     if exponent < -4 || exponent >= digits as i64 {
         format!("{}e{exponent:+03}", trim(mantissa))

@@ -1,7 +1,7 @@
 //! Time zones, by name or by offset.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Offset, TimeDelta, TimeZone, Utc};
-use chrono_tz::{OffsetName, Tz};
+use chrono_tz::Tz;
 
 use super::TextCursor;
 
@@ -37,12 +37,6 @@ impl Zone {
             Self::Fixed(seconds) => seconds,
             Self::Named(zone) => zone.offset_from_utc_datetime(&tabulated(instant.naive_utc())).fix().local_minus_utc(),
         }
-    }
-
-    /// Such as `PST`, if the zone has one.
-    pub fn abbreviation(self, instant: DateTime<Utc>) -> Option<String> {
-        let Self::Named(zone) = self else { return None };
-        zone.offset_from_utc_datetime(&tabulated(instant.naive_utc())).abbreviation().map(str::to_owned)
     }
 
     pub fn local(self, instant: DateTime<Utc>) -> NaiveDateTime {

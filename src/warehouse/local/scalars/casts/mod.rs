@@ -1,0 +1,72 @@
+//! CAST between scalar types, with and without FORMAT.
+
+mod bytes_format;
+mod number_format;
+mod time_format;
+mod time_model;
+mod time_parse;
+
+use bigdecimal::{BigDecimal, RoundingMode};
+use num_traits::ToPrimitive;
+
+use super::{Args, Fault, Outcome, Scalar, Site, decimal, scalar, time};
+use crate::model::zone::Zone;
+use crate::model::{Type, Value};
+
+pub const CAST: Scalar = scalar("$cast", cast).native(native);
+
+fn cast(args: &Args) -> Outcome {
+    let (value, to) = (args.value(0), &args.site.result);
+    if !args.site.has(1) {
+        return convert(value, to);
+    }
+    let format = args.str(1)?;
+    match (value, to) {
+        (Value::Bytes(bytes), Type::String) => bytes_format::encode(bytes, format),
+        (Value::String(text), Type::Bytes) => bytes_format::decode(text, format),
+        (Value::String(text), Type::Date | Type::Time | Type::DateTime | Type::Timestamp) => {
+            time_parse::parse(text, format, to, time::zone(args, 2)?)
+        }
+        (Value::Date(_) | Value::Time(_) | Value::DateTime(_) | Value::Timestamp(_), Type::String) => {
+            time_format::format(value, args.site.ty(0), format, time::zone(args, 2)?)
+        }
+        (Value::Int64(_) | Value::Float64(_) | Value::Decimal(_), Type::String) => number_format::format(value, format),
+        _ => fail!("a cast from {} to {to} takes no FORMAT", args.site.ty(0)),
+    }
+}
+
+pub fn convert(value: &Value, to: &Type) -> Outcome {
+    let beyond = || Fault::from(format!("{} is outside the range of {to}", value.text()));
+    match (value, to) {
+        (Value::String(text), _) => Ok(Value::parse(text, to)?),
+        (Value::Bytes(bytes), Type::String) => bytes_format::encode(bytes, "UTF8"),
+        (_, Type::String) => Ok(Value::String(value.text())),
+        (Value::Bool(truth), Type::Int64) => Ok(Value::Int64((*truth).into())),
+        (Value::Int64(number), Type::Bool) => Ok(Value::Bool(*number != 0)),
+        (Value::Int64(number), Type::Float64) => Ok(Value::Float64(*number as f64)),
+        (Value::Int64(number), Type::Numeric | Type::BigNumeric) => Ok(Value::Decimal((*number).into())),
+        (Value::Float64(number), Type::Int64) => number.round().to_i64().map(Value::Int64).ok_or_else(beyond),
+        (Value::Float64(number), Type::Numeric | Type::BigNumeric) => {
+            BigDecimal::try_from(*number).ok().and_then(|exact| decimal::fit(exact, to).ok()).ok_or_else(beyond)
+        }
+        (Value::Decimal(number), Type::Int64) => {
+            number.with_scale_round(0, RoundingMode::HalfUp).to_i64().map(Value::Int64).ok_or_else(beyond)
+        }
+        // By way of text, which is rounded correctly.
+        (Value::Decimal(_), Type::Float64) => Ok(Value::parse(&value.text(), to)?),
+        (Value::Decimal(number), _) => decimal::fit(number.clone(), to).map_err(|_| beyond()),
+        (Value::Date(_) | Value::DateTime(_) | Value::Timestamp(_), _) => {
+            time::from_civil(time::to_civil(value, Zone::UTC)?, to, Zone::UTC)
+        }
+        _ => Ok(value.clone()),
+    }
+}
+
+fn native(site: &Site) -> Option<String> {
+    match (site.ty(0), &site.result) {
+        _ if site.has(1) => None,
+        (Type::Bool | Type::Int64 | Type::Date, Type::String) => Some("CAST({0} AS VARCHAR)".to_owned()),
+        (Type::String, Type::Bytes) => Some("encode({0})".to_owned()),
+        _ => None,
+    }
+}
