@@ -90,6 +90,10 @@ impl Diagnostic {
         self
     }
 
+    pub fn message_with_help(&self) -> String {
+        self.help.as_ref().map_or_else(|| self.message.clone(), |help| format!("{}; {help}", self.message))
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

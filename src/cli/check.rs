@@ -1,9 +1,19 @@
 //! `datoria check`.
 
+use std::collections::HashSet;
+
 use serde_json::json;
 
-use super::{Failure, Format, Session, diagnostics, output};
+use super::report::metadata;
+use super::{Failure, Format, Session, diagnostics, output, session};
 use crate::diagnostic::{Diagnostic, has_errors};
+use crate::host::{Cache, Sources};
+use crate::plan::Graph;
+use crate::sql::Project;
+use crate::testing::Suite;
+
+/// The name of the last result in the cache.
+const CACHED: &str = "check";
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -13,11 +23,43 @@ use crate::diagnostic::{Diagnostic, has_errors};
 pub struct Args {}
 
 pub async fn run(session: &Session, _: Args) -> Result<(), Failure> {
-    let found = match session.analyze() {
-        Ok(project) => project.diagnostics,
-        Err(errors) => errors,
-    };
+    let found = offline(session).await.unwrap_or_else(|errors| errors);
     report(&found, session.format)
+}
+
+/// The diagnostics of an unchanged project are those of the last time.
+async fn offline(session: &Session) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+    let (cache, limits) = (Cache::of(&session.root), &session.config.limits);
+    let sources = Sources::find(&session.root, session.config.include.as_deref(), limits)?;
+    let recalled = sources.unchanged().and_then(|key| cache.recall(CACHED, key));
+    if let Some(found) = recalled.and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
+        return Ok(found);
+    }
+    let (model, key) = sources.evaluate()?;
+    let project = session::analyze_model(model, limits)?;
+    let found = examine(&project).await;
+    // A Check is a query, and may read the clock.
+    if let (Some(key), Ok(bytes), []) = (key, postcard::to_stdvec(&found), &project.model.checks[..]) {
+        cache.remember(CACHED, key, &bytes);
+    }
+    // Freeing a large project takes longer than the rest of the command's life.
+    std::mem::forget(project);
+    Ok(found)
+}
+
+async fn examine(project: &Project) -> Vec<Diagnostic> {
+    let mut found = project.diagnostics.clone();
+    let mut suite = Suite::all(project);
+    // A unit test repeats its subject's mistakes.
+    if has_errors(&found) {
+        suite.unit_tests.clear();
+    }
+    found.extend(suite.check(project, &Graph::of(project).0));
+    found.extend(metadata::check(project).await);
+    let mut seen = HashSet::new();
+    found.retain(|diagnostic| seen.insert((diagnostic.at.clone(), diagnostic.message.clone())));
+    found.sort_by(|a, b| a.at.cmp(&b.at));
+    found
 }
 
 pub fn report(found: &[Diagnostic], format: Format) -> Result<(), Failure> {

@@ -116,7 +116,7 @@ pub fn json(diagnostic: &Diagnostic) -> Json<'_> {
     Json {
         severity: diagnostic.severity,
         code: &diagnostic.code,
-        message: help.map_or_else(|| diagnostic.message.clone(), |help| format!("{}; {help}", diagnostic.message)),
+        message: diagnostic.message_with_help(),
         file: at.map(|at| &*at.file),
         line: at.map(|at| at.line),
         column: at.map(|at| at.column),

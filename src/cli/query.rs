@@ -2,8 +2,10 @@
 
 use std::io::Read;
 
-use super::{Access, Failure, Format, Session, diagnostics, output, rows};
+use super::report::metadata;
+use super::{Access, Failure, Format, Session, diagnostics, migrate, rows};
 use crate::diagnostic::{Diagnostic, Severity, has_errors};
+use crate::lineage;
 use crate::model::{Fragment, Partition, Rows};
 use crate::sql::Statement;
 
@@ -33,7 +35,7 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     diagnostics::add_source(SOURCE, &sql);
     // A mistake in some job's SQL is no reason not to look at the data.
     let project = session.analyze()?;
-    let (statement, mut found) = project.examine(&Fragment::file(SOURCE, &sql), None, &[]);
+    let (statement, mut found) = project.examine(&Fragment::file(SOURCE, &sql), None, &lineage::metadata::tables());
     let is_local = matches!(session.target, crate::config::Target::Local(_));
     if has_errors(&found) || statement.query.is_none() && (args.dry_run || is_local) {
         found.iter_mut().for_each(|diagnostic| (diagnostic.severity, diagnostic.notes) = (Severity::Error, Vec::new()));
@@ -43,8 +45,15 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
         print_columns(&statement, session.format);
         return Ok(());
     }
-    let warehouse = session.warehouse(&project, Access::Read).await?;
-    rows::print(&warehouse.query(&statement, Partition::Whole).await?, session.format, args.raw);
+    let result = if metadata::reads(&statement) {
+        metadata::query(&project, &statement).await?
+    } else {
+        let warehouse = session.warehouse(&project, Access::Read).await?;
+        let tables = statement.inputs.iter().map(|read| read.dependency.relation.clone()).collect();
+        migrate::preview(session, &project, &*warehouse, Some(&tables)).await?;
+        warehouse.query(&statement, Partition::Whole).await?
+    };
+    rows::print(&result, session.format, args.raw);
     Ok(())
 }
 

@@ -12,10 +12,10 @@ use tokio_util::sync::CancellationToken;
 use super::{Failure, Format, Global, diagnostics};
 use crate::config::{self, Config, Target};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean, has_errors};
-use crate::host;
-use crate::model::{self, DatasetId, Model, ObjectId, Partition, Partitioning, Placement, UdfId};
+use crate::model::{self, DatasetId, Limits, Model, ObjectId, Partition, Partitioning, Placement, UdfId};
 use crate::sql::Project;
 use crate::warehouse::Warehouse;
+use crate::{host, plan, testing};
 
 pub struct Session {
     /// Where the command runs, after `-C`. Paths in arguments start here.
@@ -76,7 +76,7 @@ impl Session {
 
     /// The evaluated and validated definitions.
     pub fn model(&self) -> Result<Model, Vec<Diagnostic>> {
-        evaluate(&self.root, &self.config).map(|(model, _)| model)
+        host::evaluate(&self.root, self.config.include.as_deref(), &self.config.limits)
     }
 
     /// The project with all that is wrong with it, if it evaluates at all.
@@ -179,18 +179,20 @@ pub fn read_config(root: &Path) -> Result<Config, Failure> {
     Ok(Config::parse(&host::decode(&bytes).map_err(unreadable)?)?)
 }
 
-/// The model and its warnings.
-fn evaluate(root: &Path, config: &Config) -> Result<(Model, Vec<Diagnostic>), Vec<Diagnostic>> {
-    let model = host::evaluate(root, config.include.as_deref(), &config.limits)?;
-    let diagnostics = model::validate(&model);
-    if has_errors(&diagnostics) { Err(diagnostics) } else { Ok((model, diagnostics)) }
-}
-
 /// The project at `root`, with the diagnostics of everything that a run depends on.
 pub fn analyze(root: &Path, config: &Config) -> Result<Project, Vec<Diagnostic>> {
-    let (model, mut diagnostics) = evaluate(root, config)?;
-    let mut project = Project::analyze(model, &config.limits);
+    analyze_model(host::evaluate(root, config.include.as_deref(), &config.limits)?, &config.limits)
+}
+
+pub fn analyze_model(model: Model, limits: &Limits) -> Result<Project, Vec<Diagnostic>> {
+    let mut diagnostics = model::validate(&model);
+    if has_errors(&diagnostics) {
+        return Err(diagnostics);
+    }
+    let mut project = Project::analyze(model, limits);
     diagnostics.append(&mut project.diagnostics);
+    diagnostics.extend(plan::check(&project));
+    diagnostics.extend(testing::check_expectations(&project));
     project.diagnostics = diagnostics;
     Ok(project)
 }

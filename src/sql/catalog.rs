@@ -172,6 +172,14 @@ impl Catalog for Scope<'_> {
         Some(CatalogUdf { udf, body })
     }
 
+    fn udf_names(&self) -> Vec<String> {
+        let names = self.model.udfs.keys().flat_map(|id| match id {
+            UdfId::Persistent(id) => vec![id.name.to_string(), id.short(), id.to_string()],
+            UdfId::Temporary(name) => vec![name.clone()],
+        });
+        names.collect()
+    }
+
     fn udf_named(&self, path: &str) -> Option<UdfId> {
         let is_named = |id: &&UdfId| match id {
             UdfId::Persistent(id) => id.ends_with(path),

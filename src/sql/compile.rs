@@ -43,7 +43,7 @@ pub fn compile(
     let unsupported = problems.iter().find(|problem| problem.is_unsupported()).map(|problem| problem.message.clone());
 
     let mut named = resolved.named;
-    if unsupported.is_some() {
+    if unsupported.is_some() || resolved.query.is_none() {
         named.extend(mentions::find(&source, scope));
     }
     let interpolated = source.holes.iter().map(|hole| Reference { hole: hole.clone(), plain: false });

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rayon::prelude::*;
 
-use super::Statement;
 use super::catalog::{Definitions, Names, Node, Scope};
 use super::compile::{Purpose, compile};
+use super::{Statement, selectors};
 use crate::diagnostic::{Diagnostic, Location, has_errors};
 use crate::model::{Fragment, Limits, Model, ObjectId, Table, UdfId};
 
@@ -87,6 +87,15 @@ impl Project {
     pub fn compile(&self, fragment: &Fragment, extra: &[Arc<Table>]) -> Result<Statement, Vec<Diagnostic>> {
         let (statement, diagnostics) = self.examine(fragment, None, extra);
         if has_errors(&diagnostics) { Err(diagnostics) } else { Ok(statement) }
+    }
+
+    /// A fragment that need not be a whole query: enough to render it. Only its interpolations are checked.
+    pub fn outline(&self, fragment: &Fragment) -> Result<Statement, Vec<Diagnostic>> {
+        let (statement, mut found) = self.examine(fragment, None, &[]);
+        found.retain(|diagnostic| {
+            statement.text().is_empty() && diagnostic.code != "syntax" || selectors::CODES.contains(&&*diagnostic.code)
+        });
+        if found.is_empty() { Ok(statement) } else { Err(found) }
     }
 
     /// As `compile`, with its warnings. A problem that has no place of its own is reported `at` the definition.

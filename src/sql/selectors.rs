@@ -6,6 +6,9 @@ use super::statement::Reference;
 use super::{HoleKind, Problem, Span};
 use crate::model::{Dependency, Grain, Origin, Partition, PartitionExpr, Selector, UdfId};
 
+/// Of the problems found here.
+pub const CODES: [&str; 3] = ["missing-selector", "grain-mismatch", "empty-range"];
+
 pub fn check(reference: &Reference, purpose: Purpose, scope: &Scope) -> Option<Problem> {
     let span = reference.hole.span;
     match &reference.hole.kind {

@@ -6,13 +6,18 @@ mod expectations;
 mod fixtures;
 mod outcome;
 mod query;
+mod standalone;
+mod suite;
 mod table;
+mod unit;
 mod values;
 
 pub use compare::{Diff, Difference};
 pub use outcome::{Evidence, Kind, Outcome, Status};
 pub use query::QueryTest;
+pub use suite::Suite;
 pub use table::{Finding, TableTests};
+pub use unit::PreparedTest;
 
 use crate::diagnostic::Diagnostic;
 use crate::sql::Project;

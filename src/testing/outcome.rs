@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::Diff;
-use crate::diagnostic::{Location, Severity};
+use crate::diagnostic::{Diagnostic, Location, Severity};
 use crate::model::Rows;
 use crate::warehouse::{Error, Result};
 
@@ -45,12 +45,21 @@ pub enum Evidence {
     Diff(Diff),
     /// A few of the bad rows.
     Sample(Rows),
+    /// Why the test itself is wrong.
+    Invalid(Vec<Diagnostic>),
 }
 
 impl Outcome {
     pub fn new(name: &str, kind: Kind, at: Option<&Location>, status: Status, message: impl Into<String>) -> Self {
         let (name, message, at) = (name.to_owned(), message.into(), at.cloned());
         Self { name, kind, status, message, at, bad_rows: None, evidence: None }
+    }
+
+    /// A test that cannot be run fails, and does not keep the others from running.
+    pub fn invalid(name: &str, kind: Kind, errors: &[Diagnostic]) -> Self {
+        let message = errors.iter().map(Diagnostic::message_with_help).collect::<Vec<_>>().join("\n");
+        let at = errors.iter().find_map(|error| error.at.as_ref());
+        Self { evidence: Some(Evidence::Invalid(errors.to_vec())), ..Self::new(name, kind, at, Status::Fail, message) }
     }
 }
 

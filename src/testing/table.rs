@@ -10,6 +10,7 @@ use crate::diagnostic::{Diagnostic, Severity};
 use crate::model::{
     Expectation, ExpectationKind, Field, Fragment, ObjectId, Partition, PartitionExpr, Rows, Selector, Table, Value,
 };
+use crate::plan::Axis;
 use crate::sql::{Project, Statement, spell};
 use crate::warehouse::{Error, Result, Warehouse};
 
@@ -131,8 +132,11 @@ impl TableTests {
         if self.tests.is_empty() {
             return Ok(Vec::new());
         }
+        let axis = Axis::of(&self.table.partitioning);
         let covered = match window {
             Some((from, to)) if from == to => format!("partition {from}"),
+            Some((from, to)) if from == axis.partition(i64::MIN) => format!("the partitions up to {to}"),
+            Some((from, to)) if to == axis.partition(i64::MAX) => format!("the partitions from {from} on"),
             Some((from, to)) => format!("partitions {from} to {to}"),
             None => "the whole table".to_owned(),
         };

@@ -1,0 +1,197 @@
+//! Which of a project's tests to run, and data tests on what is built.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use rayon::prelude::*;
+
+use super::{Kind, Outcome, PreparedTest, QueryTest, Status, TableTests};
+use crate::diagnostic::{Diagnostic, did_you_mean};
+use crate::model::{Assertion, ObjectId, Subject, Table, UnitTest};
+use crate::plan::facts::{Facts, Wanted};
+use crate::plan::{Axis, Bound, Graph, Span};
+use crate::sql::Project;
+use crate::warehouse::{Result, Warehouse};
+
+pub struct Suite<'a> {
+    pub unit_tests: Vec<&'a UnitTest>,
+    table_tests: Vec<TableTests>,
+    query_tests: Vec<(&'a Assertion, std::result::Result<QueryTest<'a>, Vec<Diagnostic>>)>,
+}
+
+impl<'a> Suite<'a> {
+    pub fn all(project: &'a Project) -> Self {
+        let model = &project.model;
+        Self {
+            unit_tests: model.unit_tests.iter().collect(),
+            table_tests: model.tables.values().filter_map(|table| TableTests::of(project, table)).collect(),
+            query_tests: model.data_tests.iter().map(|test| (test, QueryTest::of(project, test))).collect(),
+        }
+    }
+
+    /// A selector picks tests by name or glob, and the tests of the tables, views and jobs that it names.
+    pub fn select(project: &'a Project, graph: &Graph, selectors: &[String]) -> std::result::Result<Self, String> {
+        let mut suite = Self::all(project);
+        if selectors.is_empty() {
+            return Ok(suite);
+        }
+        let (mut names, mut subjects) = (HashSet::new(), HashSet::new());
+        for selector in selectors {
+            let glob = globset::Glob::new(selector).map(|glob| glob.compile_matcher());
+            let is_match = |name: &str| name == selector || glob.as_ref().is_ok_and(|glob| glob.is_match(name));
+            let named: Vec<_> = suite.names().filter(|name| is_match(name)).map(str::to_owned).collect();
+            let jobs = graph.select(std::slice::from_ref(selector)).unwrap_or_default();
+            let filled = graph.jobs.iter().zip(jobs).filter(|(_, chosen)| *chosen).map(|(node, _)| &node.table.id);
+            let relations = project.model.relations().filter(|id| id.ends_with(selector) || is_match(&id.name));
+            let chosen: Vec<_> = filled.chain(relations).cloned().collect();
+            if named.is_empty() && chosen.is_empty() {
+                let known = suite.names().chain(graph.jobs.iter().map(|node| node.name()));
+                let help = did_you_mean(selector, known.chain(project.model.relations().map(|id| &*id.name)));
+                return Err(format!(
+                    "no test, table or job matches `{selector}`{}",
+                    help.map(|help| format!("; {help}")).unwrap_or_default()
+                ));
+            }
+            names.extend(named);
+            subjects.extend(chosen);
+        }
+        suite.unit_tests.retain(|test| {
+            names.contains(&test.name)
+                || matches!(&test.subject, Subject::Job(id) | Subject::View(id) if subjects.contains(id))
+        });
+        for tests in suite.table_tests.iter_mut().filter(|tests| !subjects.contains(&tests.table.id)) {
+            *tests = tests.split_off(|name, _| names.contains(name));
+        }
+        suite.table_tests.retain(|tests| tests.names().next().is_some());
+        suite.query_tests.retain(|(test, query)| {
+            let mut reads = query.iter().flat_map(|query| &query.statement.reads);
+            names.contains(&test.name) || reads.any(|read| subjects.contains(&read.dependency.relation))
+        });
+        Ok(suite)
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        let own =
+            self.unit_tests.iter().map(|test| &test.name).chain(self.query_tests.iter().map(|(test, _)| &test.name));
+        own.map(String::as_str).chain(self.table_tests.iter().flat_map(TableTests::names))
+    }
+
+    pub fn keep_only(&mut self, kind: Kind) {
+        match kind {
+            Kind::Unit => (self.table_tests, self.query_tests) = (Vec::new(), Vec::new()),
+            Kind::Data => self.unit_tests.clear(),
+        }
+    }
+
+    pub fn has_data_tests(&self) -> bool {
+        !self.table_tests.is_empty() || !self.query_tests.is_empty()
+    }
+
+    /// In the order of `unit_tests`.
+    pub fn prepare_unit_tests(
+        &self,
+        project: &'a Project,
+        graph: &'a Graph,
+    ) -> Vec<std::result::Result<PreparedTest<'a>, Vec<Diagnostic>>> {
+        self.unit_tests.par_iter().map(|test| PreparedTest::of(project, graph, test)).collect()
+    }
+
+    /// What is wrong with its unit tests and `DataTest`s, which a run does not depend on.
+    pub fn check(self, project: &'a Project, graph: &'a Graph) -> Vec<Diagnostic> {
+        let units = self.prepare_unit_tests(project, graph).into_iter().filter_map(std::result::Result::err);
+        units
+            .chain(
+                self.query_tests
+                    .into_iter()
+                    .map(|(_, query)| query.map_or_else(|errors| errors, |query| query.warnings)),
+            )
+            .flatten()
+            .collect()
+    }
+
+    /// The tables that its data tests read, each once.
+    pub fn tables(&self, project: &'a Project) -> impl Iterator<Item = &'a Arc<Table>> {
+        let tested = self.table_tests.iter().flat_map(|tests| tests.parents().chain([&tests.table.id]));
+        let queried = self.query_tests.iter().flat_map(|(_, query)| query).flat_map(|query| &query.statement.inputs);
+        let ids: HashSet<_> = tested
+            .flat_map(|id| tables_under(project, id))
+            .chain(queried.map(|read| &read.dependency.relation))
+            .cloned()
+            .collect();
+        project.model.tables.values().filter(move |table| ids.contains(&table.id))
+    }
+
+    pub async fn run_data_tests(
+        self,
+        project: &'a Project,
+        warehouse: &dyn Warehouse,
+        from: Option<Bound>,
+        to: Option<Bound>,
+    ) -> Result<Vec<Outcome>> {
+        let read: Vec<_> = self.tables(project).cloned().collect();
+        let built = read.iter().filter(|table| project.model.jobs.contains_key(&table.id)).cloned().collect();
+        let facts = warehouse.facts(&Wanted { built, read }).await?;
+        let built = Built { project, facts: &facts };
+
+        let tables = self.table_tests.into_iter().map(async |mut tests| {
+            let axis = Axis::of(&tests.table.partitioning);
+            let (first, last) = (from.and_then(|from| from.on(axis)), to.and_then(|to| to.on(axis)));
+            let span = Span::new(first.unwrap_or(axis.all()).first, last.unwrap_or(axis.all()).last);
+            let window = first.or(last).map(|_| (axis.partition(span.first), axis.partition(span.last)));
+            if let Some(why) = built.lack(&tests.table.id, window.map(|_| span)) {
+                return Ok(tests.outcomes(Status::NotRun, &why));
+            }
+            let mut not_run = Vec::new();
+            for parent in tests.parents().cloned().collect::<Vec<_>>() {
+                if let Some(why) = tables_under(project, &parent).into_iter().find_map(|id| built.lack(id, None)) {
+                    not_run.extend(tests.split_off(|_, own| own == Some(&parent)).outcomes(Status::NotRun, &why));
+                }
+            }
+            tests.run(project, warehouse, window).await.map(|outcomes| [outcomes, not_run].concat())
+        });
+        let mut outcomes: Vec<_> = stream::iter(tables).buffered(warehouse.concurrency()).try_concat().await?;
+
+        let queries = self.query_tests.iter().map(async |(test, query)| match query {
+            Err(errors) => Ok(Outcome::invalid(&test.name, Kind::Data, errors)),
+            Ok(query) => {
+                match query.statement.inputs.iter().find_map(|read| built.lack(&read.dependency.relation, None)) {
+                    Some(why) => Ok(query.outcome(Status::NotRun, why)),
+                    None => query.run(project, warehouse).await,
+                }
+            }
+        });
+        outcomes.extend(stream::iter(queries).buffered(warehouse.concurrency()).try_collect::<Vec<_>>().await?);
+        Ok(outcomes)
+    }
+}
+
+/// A table itself, or the tables that a view reads.
+fn tables_under<'a>(project: &'a Project, id: &'a ObjectId) -> Vec<&'a ObjectId> {
+    project.view(id).map_or_else(|| vec![id], |view| view.inputs.iter().map(|read| &read.dependency.relation).collect())
+}
+
+#[derive(Clone, Copy)]
+struct Built<'a> {
+    project: &'a Project,
+    facts: &'a Facts,
+}
+
+impl Built<'_> {
+    /// Why a table, or `span` of it, cannot be tested. An empty table would pass, so only the ledger can say.
+    fn lack(self, id: &ObjectId, span: Option<Span>) -> Option<String> {
+        let table = self.project.model.tables.get(id)?;
+        let axis = Axis::of(&table.partitioning);
+        let is_wanted =
+            |partition| span.is_none_or(|span| axis.index(partition).is_some_and(|index| span.contains(index)));
+        let contents = self.facts.contents.get(id);
+        let recorded =
+            self.facts.ledgers.get(id).into_iter().flat_map(|ledger| ledger.entries()).map(|entry| entry.partition);
+        let filled = contents.into_iter().flat_map(|contents| contents.partitions.keys().copied());
+        let is_given = contents.is_some_and(|contents| span.is_none() || contents.opaque)
+            && !self.project.model.jobs.contains_key(id);
+        let is_built = is_given || recorded.chain(filled).any(is_wanted);
+        (!is_built)
+            .then(|| format!("{} is not built yet{}", id.short(), if span.is_some() { " in this range" } else { "" }))
+    }
+}

@@ -1,0 +1,120 @@
+//! Unit tests: a subject run on fixtures, and its rows held against the expected ones.
+
+use std::sync::Arc;
+
+use super::compare::Expected;
+use super::outcome::{fault, rows};
+use super::standalone::{Standalone, error};
+use super::{Evidence, Kind, Outcome, Status, fixtures, values};
+use crate::diagnostic::{Diagnostic, has_errors};
+use crate::model::{Field, Fragment, Given, Partition, PieceKind, Subject, Type, UdfId, UnitTest};
+use crate::plan::Graph;
+use crate::sql::{Project, Statement, spell};
+use crate::warehouse::{Result, Warehouse};
+
+type Checked<T> = std::result::Result<T, Vec<Diagnostic>>;
+
+pub struct PreparedTest<'a> {
+    pub test: &'a UnitTest,
+    /// One query that reads no table, and can be pasted into a console.
+    pub sql: String,
+    statement: Statement,
+}
+
+impl<'a> PreparedTest<'a> {
+    pub fn of(project: &'a Project, graph: &'a Graph, test: &'a UnitTest) -> Checked<Self> {
+        let refuse = |why: String| vec![error(why, test.at.as_ref())];
+        let examine = |fragment: &Fragment| {
+            let (statement, found) = project.examine(fragment, test.at.as_ref(), &[]);
+            if has_errors(&found) { Err(found) } else { Ok(statement) }
+        };
+        let (subject, job) = match &test.subject {
+            Subject::Job(id) => (project.job(id).cloned(), graph.find(id)),
+            Subject::View(id) => (project.view(id).cloned(), None),
+            Subject::Fragment(fragment) => {
+                let job = graph.jobs.iter().position(|node| Arc::ptr_eq(&node.job.query.0, &fragment.0));
+                (Some(Arc::new(examine(fragment)?)), job)
+            }
+            Subject::Udf(id) => (Some(Arc::new(examine(&calls(project, id, &test.expected).map_err(refuse)?)?)), None),
+        };
+        let subject =
+            subject.ok_or_else(|| refuse("the subject of this test is not part of the project".to_owned()))?;
+        let node = job.map(|job| &graph.jobs[job]);
+        let execution = match (test.execution_partition, node) {
+            (Some(given), Some(node)) if node.axis.index(given).is_none() => {
+                return Err(refuse(format!("{given} is not a partition of {}", node.table.id.short())));
+            }
+            (Some(given), node) => node.and_then(|node| node.table.partitioning.align(given)).unwrap_or(given),
+            (None, Some(node)) => node.axis.partition(node.start),
+            (None, None) if subject.shows_execution() => {
+                return Err(refuse(
+                    "the subject uses its partition as a value, so the test needs an `executionPartition`".to_owned(),
+                ));
+            }
+            // It only selects, and the fixtures are not filtered: any partition gives the same rows.
+            (None, None) => {
+                subject.execution_grain().and_then(|grain| Partition::new(grain, 0)).unwrap_or(Partition::Whole)
+            }
+        };
+        let fills = if let Subject::Job(id) = &test.subject { Some(id) } else { None };
+        let sql = Standalone::new(project, graph, test)?.finish(&subject, fills, execution)?;
+        let statement = examine(&Fragment::raw(&sql))?;
+        if statement.query.is_some() {
+            Expected::of(&test.expected, &statement.columns()).map_err(refuse)?;
+        }
+        Ok(Self { test, sql, statement })
+    }
+
+    pub async fn run(&self, warehouse: &dyn Warehouse) -> Result<Outcome> {
+        let outcome =
+            |status, message: String| Outcome::new(&self.test.name, Kind::Unit, self.test.at.as_ref(), status, message);
+        let actual = match warehouse.query(&self.statement, Partition::Whole).await {
+            Ok(actual) => actual,
+            Err(error) => return Ok(outcome(Status::Fail, fault(error)?)),
+        };
+        let count = actual.rows.len() as u64;
+        Ok(match Expected::of(&self.test.expected, &actual.columns).map(|expected| expected.diff(actual)) {
+            Err(why) => outcome(Status::Fail, why),
+            Ok(diff) if diff.rows.is_empty() => outcome(Status::Pass, format!("{} as expected", rows(count))),
+            Ok(diff) => {
+                let summary = diff.summary();
+                Outcome { evidence: Some(Evidence::Diff(diff)), ..outcome(Status::Fail, summary) }
+            }
+        })
+    }
+}
+
+/// A query with a row for each expected one: its arguments, and what the function makes of them as `result`.
+fn calls(project: &Project, id: &UdfId, expected: &[Given]) -> std::result::Result<Fragment, String> {
+    let udf = project.model.udfs.get(id).ok_or_else(|| format!("there is no function `{id}`"))?;
+    let is_result = |(name, _): &(String, Given)| name.eq_ignore_ascii_case("result");
+    let mut arguments = Vec::new();
+    for row in expected {
+        match row {
+            Given::Object(properties) if properties.iter().any(is_result) => {
+                arguments.push(properties.iter().filter(|property| !is_result(property)).cloned().collect::<Vec<_>>());
+            }
+            _ => return Err("each expected row of a function must name its arguments and their `result`".to_owned()),
+        }
+    }
+    if arguments.is_empty() {
+        return Err("a test of a function needs at least one expected row".to_owned());
+    }
+    let fields = udf.params.iter().map(|param| {
+        let given = arguments.iter().flatten().filter(|(name, _)| name.eq_ignore_ascii_case(&param.name));
+        let ty = param.ty.clone().or_else(|| values::common_type(given.map(|(_, value)| value)));
+        Field::new(&param.name, &ty.unwrap_or(Type::Int64))
+    });
+    let fields: Vec<_> = fields.collect();
+    let rows = arguments.into_iter().enumerate().map(|(index, row)| {
+        values::record(&Given::Object(row), &fields, "").map_err(|why| format!("expected row {}: {why}", index + 1))
+    });
+    let rows = rows.collect::<std::result::Result<_, _>>()?;
+    let names = spell::commas(fields.iter().map(|field| spell::identifier(&field.name)));
+    let (before, after) = if fields.is_empty() {
+        ("SELECT ".to_owned(), "() AS result".to_owned())
+    } else {
+        (format!("SELECT {names}, "), format!("({names}) AS result FROM ({})", fixtures::rows_query(&fields, rows)))
+    };
+    Ok(Fragment::of([PieceKind::Raw(before.into()), PieceKind::Udf(id.clone()), PieceKind::Raw(after.into())]))
+}
