@@ -7,6 +7,7 @@ use crate::config::Target;
 use crate::model::Placement;
 use crate::sql::Project;
 use crate::warehouse::Warehouse;
+use crate::warehouse::bigquery::BigQuery;
 pub use crate::warehouse::local::Access;
 use crate::warehouse::local::Local;
 
@@ -23,13 +24,12 @@ impl Session {
         placement: Placement,
         access: Access,
     ) -> Result<Arc<dyn Warehouse>, Failure> {
-        let _ = project;
-        let warehouse: Result<Arc<dyn Warehouse>, Failure> = match &self.target {
-            Target::Local(target) => {
-                Ok(Arc::new(Local::open(&self.root.join(&target.path), placement, self.now, access)?))
+        let warehouse: Arc<dyn Warehouse> = match &self.target {
+            Target::Local(target) => Arc::new(Local::open(&self.root.join(&target.path), placement, self.now, access)?),
+            Target::BigQuery(target) => {
+                Arc::new(BigQuery::connect(target, &self.root, &project.model, placement).await?)
             }
-            Target::BigQuery(_) => Err(Failure::Environment("this build has no BigQuery warehouse".to_owned())),
         };
-        Ok(self.cancel_on_signal(warehouse?))
+        Ok(self.cancel_on_signal(warehouse))
     }
 }

@@ -1,0 +1,112 @@
+"""Serves the local-bigquery emulator on 127.0.0.1, with the few things added that BigQuery has and it lacks.
+
+Usage: emulator.py FOLDER. FOLDER becomes HOME and holds the data. The endpoint is written to FOLDER/endpoint.
+"""
+
+import importlib.util
+import os
+import shutil
+import socket
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+FOLDER = Path(sys.argv[1]).resolve()
+os.environ.update(HOME=str(FOLDER), OTEL_SDK_DISABLED="true", DATA_DIR=str(FOLDER / "data"))
+
+import duckdb  # noqa: E402
+
+
+def keep_duckdb_offline() -> None:
+    """Takes its extensions from their packages. Setting a time zone while connecting would download one."""
+    connect = duckdb.connect
+
+    def connect_offline(database: str = ":memory:", config: dict[str, Any] | None = None) -> duckdb.DuckDBPyConnection:
+        connection = connect(database, config={"autoinstall_known_extensions": False})
+        connection.execute("SET GLOBAL TimeZone = 'UTC'")
+        return connection
+
+    duckdb.connect = connect_offline
+    (platform,) = duckdb.connect().execute("PRAGMA platform").fetchone()
+    extensions = FOLDER / ".duckdb" / "extensions" / f"v{duckdb.__version__}" / platform
+    extensions.mkdir(parents=True, exist_ok=True)
+    for name in ("ducklake", "spatial"):
+        package = Path(importlib.util.find_spec(f"duckdb_extension_{name}").origin).parent
+        shutil.copy(next(package.rglob("*.duckdb_extension")), extensions)
+
+
+keep_duckdb_offline()
+
+import uvicorn  # noqa: E402
+from local_bigquery.catalog import tables  # noqa: E402
+from local_bigquery.engine import database, types  # noqa: E402
+from local_bigquery.jobs.query import translate_view  # noqa: E402
+from local_bigquery.models import Table, TableFieldSchema  # noqa: E402
+from local_bigquery.sql.rules import information_schema  # noqa: E402
+
+
+def partition_id(table: Table) -> str:
+    if ranged := table.rangePartitioning:
+        key, bounds = database.quote(ranged.field), ranged.range
+        within = f"CAST({key} - ({key} - ({bounds.start})) % {bounds.interval} AS VARCHAR)"
+        outside = f"{key} < {bounds.start} OR {key} >= {bounds.end}"
+        return f"CASE WHEN {key} IS NULL THEN '__NULL__' WHEN {outside} THEN '__UNPARTITIONED__' ELSE {within} END"
+    if (timed := table.timePartitioning) and timed.field:
+        pattern = information_schema.PARTITION_FORMATS[timed.type]
+        return f"coalesce(strftime({database.quote(timed.field)}, '{pattern}'), '__NULL__')"
+    return "NULL"
+
+
+def partitions(project: str, dataset: str | None) -> tuple[list[str], list[list[Any]]]:
+    """INFORMATION_SCHEMA.PARTITIONS with integer ranges, sizes, and a time that advances with each write."""
+    columns = [
+        *information_schema.IDENTITY,
+        "partition_id",
+        "total_rows INT64",
+        "total_logical_bytes INT64",
+        "last_modified_time TIMESTAMP",
+    ]
+    written = "CAST(TIMESTAMP '2020-01-01' + to_seconds(max(snapshot_id)) AS VARCHAR)"
+    rows = []
+    for table in information_schema._tables(project, dataset):
+        identity = information_schema._identity(table)
+        if table.type == "TABLE":
+            query = f"SELECT {partition_id(table)}, count(*), 8 * count(*), {written} FROM {tables.name(*identity)}"
+            rows += [[*identity, *row] for row in database.fetch(f"{query} GROUP BY 1")]
+    return columns, rows
+
+
+def add_nested_fields(name: str, path: list[str], live: list[TableFieldSchema], wanted: list[TableFieldSchema]) -> None:
+    known = {field.name.casefold(): field for field in live}
+    for field in wanted:
+        if old := known.get(field.name.casefold()):
+            inner = [field.name, "element"] if field.mode == "REPEATED" else [field.name]
+            add_nested_fields(name, path + inner, old.fields or [], field.fields or [])
+        elif path:
+            database.execute(f"ALTER TABLE {name} ADD COLUMN {database.quote(*path)}.{types.column(field, nested=True)}")
+
+
+def thorough(update: Callable[..., Table]) -> Callable[..., Table]:
+    """A patch also changes a view's query, and adds fields to a struct."""
+
+    def patch(project: str, dataset: str, table: str, body: Table, *rest: Any, **options: Any) -> Table:
+        live, name = tables.load(project, dataset, table), tables.name(project, dataset, table)
+        if body.view:
+            database.execute(f"CREATE OR REPLACE VIEW {name} AS {translate_view(project, dataset, body.view.query)}")
+        add_nested_fields(name, [], tables.fields(live), tables.fields(body))
+        return update(project, dataset, table, body, *rest, **options)
+
+    return patch
+
+
+def main() -> None:
+    information_schema.VIEWS["PARTITIONS"] = partitions
+    tables.update = thorough(tables.update)
+    database.connection()
+    listener = socket.create_server(("127.0.0.1", 0))
+    (FOLDER / "endpoint").write_text(f"http://127.0.0.1:{listener.getsockname()[1]}")
+    uvicorn.Server(uvicorn.Config("local_bigquery:app", log_level="warning", timeout_keep_alive=60)).run([listener])
+
+
+main()

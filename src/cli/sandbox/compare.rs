@@ -1,0 +1,134 @@
+//! A sandbox's tables against the real ones: their schemas, and their rows in the partitions that it has built.
+
+use std::sync::Arc;
+
+use indicatif::HumanCount;
+use serde::Serialize;
+
+use crate::cli::{Access, Failure, Session, output};
+use crate::model::{
+    Dependency, Fragment, Model, Partition, PartitionExpr, PieceKind, Placement, Selector, Table, Value,
+};
+use crate::plan::Bound;
+use crate::plan::facts::{Ledger, Wanted};
+use crate::plan::migrate::{Objects, Relation, TableShape, table_change};
+use crate::sql::{Project, spell};
+use crate::warehouse::Warehouse;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Comparison {
+    table: String,
+    /// The first and last of the partitions counted; `None` where the whole table was.
+    partitions: Option<[String; 2]>,
+    sandbox_rows: u64,
+    /// `None` if there is no real table, or nothing was built to compare it with.
+    real_rows: Option<u64>,
+    /// What a migration would do to the real table.
+    schema: Vec<String>,
+}
+
+/// Takes the sandbox's warehouse, because a local one has to be closed before it is opened again.
+pub async fn with_real(
+    session: &Session,
+    project: &Project,
+    sandbox: Arc<dyn Warehouse>,
+    range: (Option<Bound>, Option<Bound>),
+) -> Result<Vec<Comparison>, Failure> {
+    let moved = sandbox.placement().moved.keys();
+    let tables: Vec<_> = moved
+        .filter(|id| project.model.jobs.contains_key(*id))
+        .filter_map(|id| project.model.tables.get(id))
+        .cloned()
+        .collect();
+    let ledgers = sandbox.facts(&Wanted { built: tables.clone(), read: Vec::new() }).await?.ledgers;
+    let mut counted = Vec::new();
+    for table in &tables {
+        let partitions = ledgers.get(&table.id).map(|ledger| built(table, ledger, range)).unwrap_or_default();
+        counted.push((table, count(&*sandbox, table.clone(), &partitions).await?, partitions));
+    }
+    drop(sandbox);
+
+    let real = session.warehouse_at(project, Placement::default(), Access::Read).await?;
+    let relations = tables.iter().map(|table| (table.id.clone(), Relation::Table(TableShape::of(table))));
+    let live = real.live(&Objects { relations: relations.collect(), ..Objects::default() }).await?.relations;
+    let mut comparisons = Vec::new();
+    for (table, sandbox_rows, partitions) in counted {
+        let (mut real_rows, mut schema) = (None, vec!["new table".to_owned()]);
+        if let Some(Relation::Table(shape)) = live.get(&table.id) {
+            let differences = table_change(&table.id, shape, &TableShape::of(table))
+                .into_iter()
+                .flat_map(|change| change.differences);
+            schema = differences.map(|difference| difference.text).collect();
+            // Under another partitioning, the same partitions would be other rows.
+            if shape.partitioning == table.partitioning && !partitions.is_empty() {
+                real_rows = Some(count(&*real, Arc::new(shape.table(&table.id)), &partitions).await?);
+            }
+        }
+        let ends = partitions.first().zip(partitions.last()).filter(|(first, _)| **first != Partition::Whole);
+        let partitions = ends.map(|(first, last)| [first.to_string(), last.to_string()]);
+        comparisons.push(Comparison { table: table.id.to_string(), partitions, sandbox_rows, real_rows, schema });
+    }
+    Ok(comparisons)
+}
+
+/// Partitions outside `--from` and `--to` may be left from an earlier version of the branch.
+fn built(table: &Table, ledger: &Ledger, (from, to): (Option<Bound>, Option<Bound>)) -> Vec<Partition> {
+    let axis = crate::plan::Axis::of(&table.partitioning);
+    let first = from.and_then(|from| from.on(axis)).map(|span| axis.partition(span.first));
+    let last = to.and_then(|to| to.on(axis)).map(|span| axis.partition(span.last));
+    let partitions = ledger.entries().iter().map(|entry| entry.partition);
+    partitions
+        .filter(|partition| first.is_none_or(|first| first <= *partition) && last.is_none_or(|last| *partition <= last))
+        .collect()
+}
+
+/// The rows in these partitions, which are in order.
+async fn count(warehouse: &dyn Warehouse, table: Arc<Table>, partitions: &[Partition]) -> Result<u64, Failure> {
+    let selector = match (partitions.first(), partitions.last()) {
+        (Some(Partition::Whole), _) => Selector::All,
+        (Some(first), Some(last)) => {
+            Selector::Window { from: PartitionExpr::fixed(*first), to: PartitionExpr::fixed(*last) }
+        }
+        _ => return Ok(0),
+    };
+    let query = Fragment::of([
+        PieceKind::Raw(
+            format!("SELECT {} AS p, COUNT(*) AS n FROM ", spell::partition_key(&table, "datoria_row")).into(),
+        ),
+        PieceKind::Read(Dependency { relation: table.id.clone(), selector, invalidation: None }),
+        PieceKind::Raw(" AS datoria_row GROUP BY 1".into()),
+    ]);
+    let statement = Project::analyze(Model::default(), &Default::default()).compile(&query, &[table])?;
+    let keys: Vec<Value> = partitions.iter().map(|partition| partition.value()).collect();
+    let rows = warehouse.query(&statement, Partition::Whole).await?.rows;
+    let rows_of = |row: &Vec<Value>| match &row[..] {
+        [key, Value::Int64(rows)] if keys.contains(key) => rows.unsigned_abs(),
+        _ => 0,
+    };
+    Ok(rows.iter().map(rows_of).sum())
+}
+
+pub fn print(comparisons: &[Comparison]) {
+    if comparisons.is_empty() {
+        return;
+    }
+    let row = |it: &Comparison| {
+        let difference = it.real_rows.filter(|real| *real != it.sandbox_rows).map(|real| {
+            format!("{}{}", if it.sandbox_rows > real { '+' } else { '-' }, HumanCount(it.sandbox_rows.abs_diff(real)))
+        });
+        vec![
+            it.table.clone(),
+            it.partitions
+                .as_ref()
+                .map(|[first, last]| if first == last { first.clone() } else { format!("{first}..{last}") })
+                .unwrap_or_default(),
+            it.real_rows.map(|rows| HumanCount(rows).to_string()).unwrap_or_default(),
+            HumanCount(it.sandbox_rows).to_string(),
+            difference.unwrap_or_default(),
+            if it.schema.is_empty() { "same".to_owned() } else { it.schema.join("; ") },
+        ]
+    };
+    let header = ["table", "partitions", "real rows", "sandbox rows", "difference", "schema"];
+    output::print(&format!("\n{}", output::table(&header, &comparisons.iter().map(row).collect::<Vec<_>>())));
+}

@@ -1,0 +1,184 @@
+//! What only BigQuery can tell of a project: whether its sources are as declared, and its unanalysed SQL is valid.
+
+use super::catalog::Described;
+use super::failure::Reply;
+use super::write::sample;
+use super::{BigQuery, all, fields, resource};
+use crate::diagnostic::{Diagnostic, Location};
+use crate::model::{Field, Invalidation, Mode, ObjectId, Partition, Partitioning, Table};
+use crate::plan::migrate::Column;
+use crate::sql::{Project, Statement};
+use crate::warehouse::{Error, Result};
+
+/// A query that we could not analyse.
+struct Doubt<'a> {
+    name: String,
+    id: &'a ObjectId,
+    statement: &'a Statement,
+    execution: Partition,
+    /// The table that a job fills.
+    table: Option<&'a Table>,
+    at: &'a Option<Location>,
+}
+
+impl BigQuery {
+    /// Reads metadata and makes dry runs, which cost nothing and change nothing.
+    pub async fn check(&self, project: &Project) -> Result<Vec<Diagnostic>> {
+        let sources: Vec<_> = project.model.tables.values().filter(|table| table.is_source).collect();
+        let is_sharded = |table: &Table| table.partitioning == Partitioning::Sharded;
+        let sharded: Vec<_> = sources.iter().filter(|table| is_sharded(table)).map(|table| &table.id.dataset).collect();
+        let listings = self.list(sharded).await?;
+        let described =
+            sources.iter().map(|table| self.describe_one(&table.id, is_sharded(table), &listings)).collect();
+        let mut found = Vec::new();
+        for (table, live) in sources.iter().zip(all(described).await?) {
+            match live {
+                Some(live) => self.compare(project, table, &live, &mut found),
+                None => {
+                    let message = format!("the source {} does not exist on BigQuery", table.id);
+                    found.push(Diagnostic::error("missing-source", message).at(table.at.clone()));
+                }
+            }
+        }
+        let doubts = doubts(project);
+        found.extend(all(doubts.iter().map(|doubt| self.settle_doubt(doubt)).collect()).await?.into_iter().flatten());
+        Ok(found)
+    }
+
+    fn compare(&self, project: &Project, table: &Table, live: &Described, found: &mut Vec<Diagnostic>) {
+        let name = table.id.short();
+        let error = |message: String| {
+            let help = format!("`datoria import {}` writes it as it is", table.id);
+            Diagnostic::error("source-mismatch", message).at(table.at.clone()).help(help)
+        };
+        let warning = |message: String| Diagnostic::warning("source-differs", message).at(table.at.clone());
+        let place = |path: &str| field_at(&table.schema, path).or_else(|| table.at.clone());
+        let declared: Vec<_> = table.schema.iter().map(Column::of).collect();
+        let mismatches = fields::mismatches(&declared, &live.shape.columns, "");
+        found.extend(
+            mismatches.iter().map(|(path, fault)| error(format!("`{path}` of {name} {fault}")).at(place(path))),
+        );
+        if mismatches.is_empty() {
+            let mut lesser = Vec::new();
+            differences(&declared, &live.shape.columns, "", &mut lesser);
+            found.extend(lesser.into_iter().map(|(path, fault)| warning(format!("{name} {fault}")).at(place(&path))));
+        }
+        let (ours, theirs) = (&table.partitioning, &live.shape.partitioning);
+        if live.is_stored && *ours != Partitioning::Unpartitioned && !resource::same_partitioning(ours, theirs) {
+            let (ours, theirs) = (resource::describe(ours), resource::describe(theirs));
+            found.push(error(format!("{name} is declared {ours}, but is {theirs} on BigQuery")));
+        }
+        if live.shape.require_partition_filter && !table.require_partition_filter {
+            found.push(warning(format!("{name} requires a partition filter on BigQuery, which is not declared")));
+        }
+        if live.shape.partition_expiration.is_some() && table.partition_expiration.is_none() {
+            let message =
+                format!("partitions of {name} expire on BigQuery, which is not declared: they will look deleted");
+            found.push(warning(message));
+        }
+        if let Some((ours, theirs)) = self.location(&table.id).zip(live.location.as_deref())
+            && !ours.eq_ignore_ascii_case(theirs)
+        {
+            found.push(error(format!("{name} is declared in {ours}, but is in {theirs}")));
+        }
+        if !live.is_stored && is_watched(project, &table.id) {
+            let message =
+                format!("{name} is a BigQuery {}, whose changes cannot be seen, so they rebuild nothing", live.kind);
+            found.push(Diagnostic::warning("unseen-changes", message).at(table.at.clone()));
+        }
+    }
+
+    async fn settle_doubt(&self, doubt: &Doubt<'_>) -> Reply<Option<Diagnostic>> {
+        let Doubt { name, at, .. } = doubt;
+        let diagnostic = match self.try_query(doubt).await.map_err(Error::from) {
+            Ok(()) => return Ok(None),
+            Err(Error::Query(message)) => Diagnostic::error("dry-run", format!("BigQuery refuses {name}: {message}")),
+            Err(Error::Invalid(message)) => {
+                Diagnostic::warning("dry-run", format!("{name} could not be tried: {message}"))
+                    .help("if the project defines what is missing, `datoria migrate` creates it".to_owned())
+            }
+            Err(other) => return Err(other.into()),
+        };
+        Ok(Some(diagnostic.at((*at).clone())))
+    }
+
+    async fn try_query(&self, doubt: &Doubt<'_>) -> Reply<()> {
+        let sql = doubt.statement.googlesql(doubt.execution, &self.placement).map_err(Error::Query)?;
+        let statistics = self.jobs.dry_run(&sql.to_string(), self.location(doubt.id)).await?;
+        let given = fields::columns(&statistics["query"]["schema"]);
+        match doubt.table.filter(|_| !given.is_empty()).and_then(|table| misfit(&given, &table.schema, "")) {
+            Some(fault) => Err(Error::Query(fault).into()),
+            None => Ok(()),
+        }
+    }
+}
+
+fn doubts(project: &Project) -> Vec<Doubt<'_>> {
+    let model = &project.model;
+    let jobs = model.jobs.iter().filter_map(|(id, job)| {
+        let table = &**model.tables.get(id)?;
+        let execution = job.start.unwrap_or_else(|| sample(table, 0));
+        let name = format!("job `{}`", job.name);
+        Some(Doubt { name, id, statement: project.job(id)?, execution, table: Some(table), at: &job.at })
+    });
+    let views = model.views.iter().filter_map(|(id, view)| {
+        let name = format!("view {}", id.short());
+        Some(Doubt { name, id, statement: project.view(id)?, execution: Partition::Whole, table: None, at: &view.at })
+    });
+    jobs.chain(views).filter(|doubt| doubt.statement.unsupported.is_some()).collect()
+}
+
+/// The first way in which a query's columns do not fit a table's.
+fn misfit(given: &[Column], wanted: &[Field], parent: &str) -> Option<String> {
+    let is_wanted = |column: &&Column| wanted.iter().any(|field| field.name.eq_ignore_ascii_case(&column.name));
+    if let Some(extra) = given.iter().find(|column| !is_wanted(column)) {
+        return Some(format!("its table has no column `{parent}{}`", extra.name));
+    }
+    wanted.iter().find_map(|field| {
+        let path = format!("{parent}{}", field.name);
+        let Some(column) = Column::find(given, &field.name) else { return Some(format!("it gives no `{path}`")) };
+        let (given, wanted) = (column.ty(), field.ty());
+        if !fields::children(column).is_empty() && !field.children().is_empty() {
+            return misfit(fields::children(column), field.children(), &format!("{path}."));
+        }
+        let fits = given == wanted || crate::sql::coerce::widens(&given, &wanted);
+        (!fits).then(|| format!("`{path}` is {wanted} in its table, but the query gives {given}"))
+    })
+}
+
+/// What lets `SELECT *` or a NULL differ between BigQuery and the local warehouse, each with its path.
+fn differences(declared: &[Column], live: &[Column], parent: &str, found: &mut Vec<(String, String)>) {
+    let names = |columns: &[Column]| columns.iter().map(|column| column.name.to_lowercase()).collect::<Vec<_>>();
+    let extra = live.iter().filter(|column| Column::find(declared, &column.name).is_none());
+    let extra: Vec<_> = extra.map(|column| format!("`{parent}{}`", column.name)).collect();
+    let whole = parent.trim_end_matches('.').to_owned();
+    if !extra.is_empty() {
+        found.push((whole, format!("also has {} on BigQuery, which `*` will read", extra.join(", "))));
+    } else if names(declared) != names(live) {
+        found.push((whole, format!("has another order on BigQuery: {parent}{}", names(live).join(", "))));
+    }
+    for (ours, theirs) in declared.iter().filter_map(|column| Some((column, Column::find(live, &column.name)?))) {
+        let path = format!("{parent}{}", ours.name);
+        if ours.mode == Mode::Required && theirs.mode != Mode::Required {
+            found.push((path.clone(), format!("allows NULL in `{path}` on BigQuery, though it is declared REQUIRED")));
+        }
+        differences(fields::children(ours), fields::children(theirs), &format!("{path}."), found);
+    }
+}
+
+fn field_at(schema: &[Field], path: &str) -> Option<Location> {
+    let (name, rest) = path.split_once('.').unwrap_or((path, ""));
+    let field = schema.iter().find(|field| field.name == name)?;
+    field_at(field.children(), rest).or_else(|| field.at.clone())
+}
+
+/// Whether some job is to be rebuilt when this table changes.
+fn is_watched(project: &Project, id: &ObjectId) -> bool {
+    project.model.jobs.keys().any(|destination| {
+        let by_default =
+            project.model.tables.get(destination).is_some_and(|table| table.partitioning.grain().is_none());
+        let inputs = project.job(destination).into_iter().flat_map(|statement| &statement.inputs);
+        let mut reads = inputs.map(|read| &read.dependency).filter(|read| read.relation == *id);
+        reads.any(|read| read.invalidation.map_or(by_default, |invalidation| invalidation != Invalidation::Ignore))
+    })
+}

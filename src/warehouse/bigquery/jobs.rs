@@ -1,0 +1,297 @@
+//! Submits jobs under ids of our own, waits for them, and cancels them on an interruption.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use gcp_bigquery_client::model::job::Job;
+use reqwest::{Method, Url};
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::api::{Api, found, read, reference, with_query};
+use super::failure::{Failure, Reply};
+use crate::config::BigQueryTarget;
+use crate::model::ObjectId;
+use crate::warehouse::{Error, Usage};
+
+/// BigQuery counts characters. Bytes are never fewer.
+pub const QUERY_BYTES: usize = 1_024_000;
+const ATTEMPT_LABEL: &str = "datoria_attempt";
+
+pub struct Jobs {
+    pub api: Api,
+    /// For what must go on after an interruption.
+    pub lingering: Api,
+    project: String,
+    labels: HashMap<String, String>,
+    maximum_bytes_billed: Option<u64>,
+    timeout: Duration,
+    usage: Mutex<Usage>,
+}
+
+pub struct Request<'a> {
+    pub work: Work<'a>,
+    pub location: Option<&'a str>,
+    /// What it is for, as a label.
+    pub step: &'static str,
+    pub table: Option<&'a ObjectId>,
+    /// An interruption leaves it to finish.
+    pub insistent: bool,
+}
+
+pub enum Work<'a> {
+    Query(&'a str),
+    /// Appends JSON Lines to an existing table.
+    Load {
+        table: &'a ObjectId,
+        fields: &'a Value,
+        lines: &'a [u8],
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct JobId {
+    pub name: String,
+    pub location: Option<String>,
+}
+
+pub struct Finished {
+    pub id: JobId,
+    pub job: Job,
+}
+
+/// How an attempt under one id ended.
+pub enum Attempt {
+    Succeeded(Box<Finished>),
+    Failed(Failure),
+    /// The id belongs to someone else's job.
+    Taken,
+}
+
+impl<'a> Request<'a> {
+    pub fn query(step: &'static str, sql: &'a str, location: Option<&'a str>) -> Self {
+        Self { work: Work::Query(sql), location, step, table: None, insistent: false }
+    }
+
+    pub fn about(self, table: &'a ObjectId) -> Self {
+        Self { table: Some(table), ..self }
+    }
+
+    pub fn insistent(self) -> Self {
+        Self { insistent: true, ..self }
+    }
+}
+
+impl Jobs {
+    pub fn new(api: Api, target: &BigQueryTarget) -> Self {
+        let mut labels: HashMap<_, _> = target.labels.clone().into_iter().collect();
+        labels.insert("datoria_run".to_owned(), unique());
+        Self {
+            lingering: api.lingering(),
+            api,
+            project: target.project.clone(),
+            labels,
+            maximum_bytes_billed: target.maximum_bytes_billed.map(|size| size.0.max(1)),
+            timeout: target.job_timeout.map_or(Duration::from_secs(6 * 3600), |period| period.0),
+            usage: Mutex::default(),
+        }
+    }
+
+    pub fn usage(&self) -> Usage {
+        *self.usage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn api_for(&self, request: &Request<'_>) -> &Api {
+        if request.insistent { &self.lingering } else { &self.api }
+    }
+
+    /// Runs it to success, with a new job each time that one is known to have failed for a passing reason.
+    pub async fn run(&self, request: &Request<'_>) -> Reply<Finished> {
+        let api = self.api_for(request);
+        let mut failures = 0;
+        loop {
+            match self.attempt(request, &format!("datoria_{}_{}", request.step, unique())).await? {
+                Attempt::Succeeded(finished) => return Ok(*finished),
+                Attempt::Failed(failure) if failure.needs_new_job() && failures < api.retries => {
+                    api.back_off(failures).await?;
+                    failures += 1;
+                }
+                Attempt::Failed(failure) => return Err(failure),
+                Attempt::Taken => {
+                    return Err(Failure::unexpected("a new job's id is taken, by no job that we can find"));
+                }
+            }
+        }
+    }
+
+    /// On `Err`, whether a job has this id, and what became of it, is unknown.
+    pub async fn attempt(&self, request: &Request<'_>, name: &str) -> Reply<Attempt> {
+        let api = self.api_for(request);
+        if api.stop.is_cancelled() {
+            return Err(Error::Cancelled.into());
+        }
+        let mark = unique();
+        let mut id = JobId { name: name.to_owned(), location: request.location.map(str::to_owned) };
+        let body = self.body(request, Some(name), &mark)?;
+        let job = match api.persist(|| self.insert(api, &request.work, &body)).await {
+            Ok(job) => job,
+            // These leave open whether an earlier try of the same request made the job.
+            Err(failure) if failure.has_status(409) || failure.needs_new_job() || is_interruption(&failure) => {
+                match self.find(&self.lingering, &id).await {
+                    Ok(Some(job)) if label(&job, ATTEMPT_LABEL) == Some(&mark) => job,
+                    Err(unseen) if !unseen.has_reason("accessDenied") => return Err(unseen),
+                    _ if failure.has_status(409) => return Ok(Attempt::Taken),
+                    _ => return Err(failure),
+                }
+            }
+            Err(failure) => return Err(failure),
+        };
+        if let Some(location) = job.job_reference.as_ref().and_then(|reference| reference.location.clone()) {
+            id.location.get_or_insert(location);
+        }
+        let job = match self.wait(api, &id, job.clone()).await {
+            Err(failure) if !request.insistent && matches!(failure, Failure::Local(_)) => {
+                // Cancelling is asynchronous: the job may commit all the same.
+                self.cancel(&id, job).await.ok().filter(|job| error_of(job).is_none()).ok_or(failure)?
+            }
+            outcome => outcome?,
+        };
+        self.count(&job);
+        Ok(error_of(&job).map_or_else(|| Attempt::Succeeded(Box::new(Finished { id, job })), Attempt::Failed))
+    }
+
+    pub async fn find(&self, api: &Api, id: &JobId) -> Reply<Option<Job>> {
+        let get = || async { Ok(api.client.job().get_job(&self.project, &id.name, id.location.as_deref()).await?) };
+        found(api.persist(get).await)
+    }
+
+    /// Until it is DONE, which is not yet success.
+    pub async fn wait(&self, api: &Api, id: &JobId, mut job: Job) -> Reply<Job> {
+        let began = Instant::now();
+        while job.status.as_ref().and_then(|status| status.state.as_deref()) != Some("DONE") {
+            if began.elapsed() > self.timeout + api.timeout {
+                let message = format!("BigQuery's job {} has outlasted the target's `jobTimeout`", id.name);
+                return Err(Error::Environment(message).into());
+            }
+            api.pause((began.elapsed() / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await?;
+            job = self.find(api, id).await?.ok_or_else(|| Failure::unexpected(format!("job {} is gone", id.name)))?;
+        }
+        Ok(job)
+    }
+
+    async fn cancel(&self, id: &JobId, job: Job) -> Reply<Job> {
+        let api = &self.lingering;
+        let cancel =
+            || async { Ok(api.client.job().cancel_job(&self.project, &id.name, id.location.as_deref()).await?) };
+        api.persist(cancel).await?;
+        self.wait(api, id, job).await
+    }
+
+    /// The job's `statistics`.
+    pub async fn dry_run(&self, sql: &str, location: Option<&str>) -> Reply<Value> {
+        let body = self.body(&Request::query("estimate", sql, location), None, &unique())?;
+        let job = self.api.send(Method::POST, &self.api.project_url(&self.project, &["jobs"]), &body).await?;
+        match serde_json::from_value(job["status"]["errorResult"].clone()) {
+            Ok(Some(error)) => Err(Failure::of_job(&error)),
+            _ => Ok(job["statistics"].clone()),
+        }
+    }
+
+    /// The client's type leaves out `dmlStats`.
+    pub async fn inserted_rows(&self, id: &JobId) -> Option<u64> {
+        let job: Value = self.api.get(&self.url("jobs", id)).await.ok()?;
+        let counts = job["statistics"]["query"].get("dmlStats")?;
+        counts["insertedRowCount"].as_str().map_or(Some(0), |count| count.parse().ok())
+    }
+
+    pub fn url(&self, collection: &str, id: &JobId) -> Url {
+        let url = self.api.project_url(&self.project, &[collection, &id.name]);
+        id.location.as_deref().map_or(url.clone(), |location| with_query(&url, "location", location))
+    }
+
+    /// With no name, a dry run.
+    fn body(&self, request: &Request<'_>, name: Option<&str>, mark: &str) -> Reply<Value> {
+        let mut labels = self.labels.clone();
+        labels.insert("datoria_step".to_owned(), request.step.to_owned());
+        labels.insert(ATTEMPT_LABEL.to_owned(), mark.to_owned());
+        labels.extend(request.table.map(|table| ("datoria_table".to_owned(), as_label(&table.name))));
+        let mut configuration = json!({ "labels": labels, "jobTimeoutMs": self.timeout.as_millis().to_string() });
+        match request.work {
+            Work::Query(sql) if sql.len() > QUERY_BYTES && sql.chars().count() > QUERY_BYTES => {
+                let message = format!("the query is {} bytes long, and BigQuery takes at most 1 MB", sql.len());
+                return Err(Error::Query(message).into());
+            }
+            Work::Query(sql) => {
+                configuration["query"] = json!({ "query": sql, "useLegacySql": false });
+                if let (Some(bytes), Some(_)) = (self.maximum_bytes_billed, name) {
+                    configuration["query"]["maximumBytesBilled"] = bytes.min(i64::MAX as u64).to_string().into();
+                }
+            }
+            Work::Load { table, fields, .. } => {
+                configuration["load"] = json!({
+                    "destinationTable": reference(table, "tableId"),
+                    "schema": { "fields": fields },
+                    "sourceFormat": "NEWLINE_DELIMITED_JSON",
+                    "createDisposition": "CREATE_NEVER",
+                    "writeDisposition": "WRITE_APPEND",
+                });
+            }
+        }
+        let mut job = json!({ "configuration": configuration, "jobReference": { "projectId": self.project } });
+        match name {
+            Some(name) => job["jobReference"]["jobId"] = name.into(),
+            None => job["configuration"]["dryRun"] = true.into(),
+        }
+        if let Some(location) = request.location {
+            job["jobReference"]["location"] = location.into();
+        }
+        Ok(job)
+    }
+
+    async fn insert(&self, api: &Api, work: &Work<'_>, body: &Value) -> Reply<Job> {
+        let Work::Load { lines, .. } = work else {
+            let job = serde_json::from_value(body.clone()).map_err(Failure::unexpected)?;
+            return Ok(api.client.job().insert(&self.project, job).await?);
+        };
+        let boundary = unique();
+        let head = format!(
+            "--{boundary}\r\nContent-Type: application/json; charset=UTF-8\r\n\r\n{body}\r\n\
+             --{boundary}\r\nContent-Type: application/octet-stream\r\n\r\n"
+        );
+        let request = api
+            .request(Method::POST, &with_query(&api.upload_url(&self.project), "uploadType", "multipart"))
+            .header("Content-Type", format!("multipart/related; boundary={boundary}"))
+            .timeout(api.timeout * 10)
+            .body([head.as_bytes(), lines, format!("\r\n--{boundary}--\r\n").as_bytes()].concat());
+        read(request.send().await?).await
+    }
+
+    fn count(&self, job: &Job) {
+        let Some(query) = job.statistics.as_ref().and_then(|statistics| statistics.query.as_ref()) else { return };
+        let bytes = |text: &Option<String>| text.as_deref().and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+        let mut usage = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
+        usage.bytes_processed = usage.bytes_processed.saturating_add(bytes(&query.total_bytes_processed));
+        usage.bytes_billed = usage.bytes_billed.saturating_add(bytes(&query.total_bytes_billed));
+    }
+}
+
+pub fn unique() -> String {
+    Uuid::new_v4().simple().to_string()
+}
+
+fn is_interruption(failure: &Failure) -> bool {
+    matches!(failure, Failure::Local(Error::Cancelled))
+}
+
+fn error_of(job: &Job) -> Option<Failure> {
+    job.status.as_ref()?.error_result.as_ref().map(Failure::of_job)
+}
+
+fn label<'a>(job: &'a Job, key: &str) -> Option<&'a String> {
+    job.configuration.as_ref()?.labels.as_ref()?.get(key)
+}
+
+fn as_label(name: &str) -> String {
+    name.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '_' }).take(63).collect()
+}

@@ -1,0 +1,155 @@
+//! Loads files: checks every row here, uploads them to a scratch table, then replaces their partitions in one MERGE.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use serde_json::Value;
+use tokio_util::sync::CancellationToken;
+
+use super::dml::{self, INGESTION_TIME, PARTITIONS_PER_JOB, Source};
+use super::failure::{Failure, Reply};
+use super::fields::{self, Order};
+use super::jobs::{Request, Work};
+use super::ledger::Subject;
+use super::{BigQuery, all, results, scratch};
+use crate::datafile::{self, Files};
+use crate::model::{Field, ObjectId, Partition, Partitioning, Table, Type};
+use crate::plan::migrate::{Column, ColumnKind};
+use crate::sql::spell;
+use crate::warehouse::{Error, LoadError, Loaded};
+
+/// One upload, which is held in memory and repeated whole.
+const PIECE_BYTES: u64 = 16 << 20;
+
+/// JSON Lines in a temporary file.
+struct Spool {
+    file: Mutex<File>,
+    /// Where each piece ends.
+    ends: Vec<u64>,
+    loaded: Loaded,
+}
+
+impl Spool {
+    fn fill(files: &Files, table: &Table, columns: &[Column], stop: &CancellationToken) -> Result<Self, LoadError> {
+        let mut out = BufWriter::new(tempfile::tempfile().map_err(disk)?);
+        let (mut ends, mut length, mut rows, mut partitions) = (Vec::new(), 0, 0, BTreeSet::new());
+        datafile::read(files, table, |partition, values| -> Result<(), LoadError> {
+            if stop.is_cancelled() {
+                return Err(Error::Cancelled.into());
+            }
+            let line = format!("{}\n", results::encode_row(values, columns));
+            out.write_all(line.as_bytes()).map_err(disk)?;
+            partitions.insert(partition);
+            (rows, length) = (rows + 1, length + line.len() as u64);
+            if length - ends.last().unwrap_or(&0) >= PIECE_BYTES {
+                ends.push(length);
+            }
+            Ok(())
+        })?;
+        if length > *ends.last().unwrap_or(&0) {
+            ends.push(length);
+        }
+        if table.partitioning == Partitioning::Unpartitioned {
+            partitions.insert(Partition::Whole);
+        }
+        let file = Mutex::new(out.into_inner().map_err(|error| disk(error.into_error()))?);
+        Ok(Self {
+            file,
+            ends,
+            loaded: Loaded { rows, partitions: partitions.into_iter().collect(), ..Loaded::default() },
+        })
+    }
+
+    fn piece(&self, index: usize) -> io::Result<Vec<u8>> {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let mut lines = vec![0; (self.ends[index] - start) as usize];
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(start))?;
+        file.read_exact(&mut lines)?;
+        Ok(lines)
+    }
+}
+
+fn disk(error: io::Error) -> Error {
+    Error::Environment(format!("cannot keep the rows in a temporary file: {error}"))
+}
+
+/// JSON and INTERVAL travel as text, and SQL converts them.
+fn in_transit(column: &Column) -> Column {
+    let kind = match &column.kind {
+        ColumnKind::Scalar(Type::Json | Type::Interval) => ColumnKind::Scalar(Type::String),
+        ColumnKind::Struct(columns) => ColumnKind::Struct(columns.iter().map(in_transit).collect()),
+        other => other.clone(),
+    };
+    Column { kind, ..column.clone() }
+}
+
+impl BigQuery {
+    pub(super) async fn load_files(&self, table: &Arc<Table>, files: &Files) -> Result<Loaded, LoadError> {
+        let key = match table.partitioning {
+            Partitioning::Sharded => {
+                return Err(Error::Unsupported("loading a sharded table on BigQuery".to_owned()).into());
+            }
+            Partitioning::IngestionTime(_) => Some(Column::of(&Field::new(INGESTION_TIME, &Type::Timestamp))),
+            _ => None,
+        };
+        let columns: Vec<_> =
+            table.schema.iter().map(|field| in_transit(&Column::of(field))).chain(key.clone()).collect();
+        let reading = (files.clone(), table.clone(), columns.clone(), self.api().stop.clone());
+        let spool = tokio::task::spawn_blocking(move || Spool::fill(&reading.0, &reading.1, &reading.2, &reading.3));
+        let spool = spool.await.map_err(|error| Error::Environment(error.to_string()))??;
+        match spool.loaded.partitions.len() {
+            0 => {}
+            1..=PARTITIONS_PER_JOB => self.send_rows(table, &spool, &columns, key).await.map_err(Error::from)?,
+            count => {
+                return Err(Error::Invalid(format!(
+                    "the files cover {count} partitions, and BigQuery changes at most {PARTITIONS_PER_JOB} at once: \
+                     load them in parts"
+                ))
+                .into());
+            }
+        }
+        Ok(spool.loaded)
+    }
+
+    async fn send_rows(&self, table: &Table, spool: &Spool, columns: &[Column], key: Option<Column>) -> Reply<()> {
+        let (real, location) = (self.real(&table.id), self.location(&table.id));
+        let destination = self.destination(table).await?;
+        self.open_ledger().await?;
+        let (id, fields) = (scratch::beside(real), fields::fields(columns, &destination["schema"], Order::Wanted));
+        let outcome = async {
+            self.create_scratch(&id, &fields, &destination).await?;
+            let uploads = (0..spool.ends.len()).map(|index| self.upload(table, &id, &fields, spool, index));
+            let arrived: u64 = all(uploads.collect()).await?.into_iter().sum();
+            if arrived != spool.loaded.rows {
+                return Err(Failure::unexpected(format!("it loaded {arrived} of {} rows", spool.loaded.rows)));
+            }
+            let wanted: Vec<_> = fields::columns(&destination["schema"]).into_iter().chain(key).collect();
+            let source = Source::fitted(&spell::object(&id), columns, &wanted);
+            let sql = dml::merge(real, table, &spool.loaded.partitions, &source);
+            self.take_turn(real, &Request::query("load", &sql, location).about(real), None).await
+        };
+        let outcome = outcome.await;
+        self.drop_scratch(&id).await;
+        self.append(vec![Subject { table: real, origin: "", turn: outcome?.0 }.turn()]).await
+    }
+
+    /// Returns how many rows arrived.
+    async fn upload(
+        &self,
+        table: &Table,
+        scratch: &ObjectId,
+        fields: &Value,
+        spool: &Spool,
+        piece: usize,
+    ) -> Reply<u64> {
+        let lines = spool.piece(piece).map_err(disk)?;
+        let work = Work::Load { table: scratch, fields, lines: &lines };
+        let location = self.location(&table.id);
+        let request = Request { work, location, step: "load", table: Some(&table.id), insistent: false };
+        let statistics = self.jobs.run(&request).await?.job.statistics;
+        Ok(statistics.and_then(|statistics| statistics.load?.output_rows?.parse().ok()).unwrap_or(0))
+    }
+}

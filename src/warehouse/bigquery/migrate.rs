@@ -1,0 +1,119 @@
+//! Applies a migration's changes by patching, so that what the project does not manage stays as it is.
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::api::reference;
+use super::failure::Reply;
+use super::fields::Order;
+use super::jobs::Request;
+use super::{BigQuery, labels, resource};
+use crate::model::ObjectId;
+use crate::plan::migrate::{Action, Column, ColumnKind, Labels, Relation, RoutineShape, TableShape, ViewShape};
+use crate::sql::spell::{self, commas};
+use crate::warehouse::Error;
+
+impl BigQuery {
+    pub(super) async fn perform(&self, action: &Action) -> Reply<()> {
+        let api = self.api();
+        match action {
+            Action::CreateDataset { id, to } => {
+                let labels = labels::write(&to.labels, None);
+                let body = json!({ "location": to.location, "description": to.description, "labels": labels });
+                api.create_dataset(id, body).await.map(drop)
+            }
+            Action::AlterDataset { id, to, .. } => {
+                let patch = |live: &Value| json!({ "description": to.description, "labels": labels::patch(live, &to.labels, None) });
+                api.amend(&api.dataset_url(id, &[]), patch).await
+            }
+            Action::CreateTable { id, to } => {
+                let mut body = resource::table_body(to, &Value::Null, Order::Wanted);
+                body["labels"] = labels::write(&to.labels, self.definition(id).as_deref()).into();
+                self.create_table(self.real(id), to, body).await
+            }
+            Action::AlterTable { id, to, .. } => self.alter_table(id, to).await,
+            Action::RebuildTable { id, to, .. } => self.rebuild_table(id, to).await,
+            Action::PutView { id, to } => self.put_view(id, to).await,
+            Action::PutRoutine { id, to } => self.put_routine(self.real(id), to).await,
+            Action::Replace { id, to, .. } => {
+                // BigQuery cannot do this in one step, so find out first whether the second would fail.
+                let create = match to {
+                    Relation::Table(to) => Action::CreateTable { id: id.clone(), to: to.clone() },
+                    Relation::View(to) => {
+                        self.jobs.dry_run(&to.query, self.location(id)).await?;
+                        Action::PutView { id: id.clone(), to: to.clone() }
+                    }
+                    Relation::Other(kind) => return Err(Error::Unsupported(format!("creating a {kind}")).into()),
+                };
+                api.delete(&api.table_url(self.real(id))).await?;
+                Box::pin(self.perform(&create)).await
+            }
+        }
+    }
+
+    pub(super) fn definition(&self, id: &ObjectId) -> Option<String> {
+        self.definitions().get(id).cloned()
+    }
+
+    pub(super) async fn create_table(&self, real: &ObjectId, shape: &TableShape, body: Value) -> Reply<()> {
+        let partitioning = json!({ "timePartitioning": body["timePartitioning"] });
+        let created = resource::table(&self.api().create_table(real, body).await?);
+        // A dataset's default would expire partitions that the planner counts on.
+        if created.partition_expiration.is_some() && shape.partition_expiration.is_none() {
+            self.api().amend(&self.api().table_url(real), |_| partitioning.clone()).await?;
+        }
+        Ok(())
+    }
+
+    async fn alter_table(&self, id: &ObjectId, to: &TableShape) -> Reply<()> {
+        let (real, definition) = (self.real(id), self.definition(id));
+        let url = self.api().table_url(real);
+        let live = resource::table(&self.api().get(&url).await?);
+        let widening = |column: &Column| match (&Column::find(&live.columns, &column.name)?.kind, &column.kind) {
+            (ColumnKind::Scalar(old), ColumnKind::Scalar(new)) if old != new => {
+                let (name, ty) = (spell::identifier(&column.name), spell::type_name(&column.ty()));
+                Some(format!("ALTER COLUMN {name} SET DATA TYPE {ty}"))
+            }
+            _ => None,
+        };
+        let widenings = commas(to.columns.iter().filter_map(widening));
+        if !widenings.is_empty() {
+            let sql = format!("ALTER TABLE {} {widenings}", spell::object(real));
+            self.jobs.run(&Request::query("migrate", &sql, self.location(id)).about(real)).await?;
+        }
+        let patch = |live: &Value| {
+            let mut body = resource::table_body(to, live, Order::Live);
+            body["labels"] = labels::patch(live, &to.labels, definition.as_deref());
+            body
+        };
+        self.api().amend(&url, patch).await
+    }
+
+    /// CREATE OR REPLACE would drop the view's labels and its access policy.
+    async fn put_view(&self, id: &ObjectId, to: &ViewShape) -> Reply<()> {
+        let (real, definition) = (self.real(id), self.definition(id));
+        let body = |live: &Value| {
+            let mut body = resource::view_body(to);
+            body["labels"] = labels::patch(live, &Labels::default(), definition.as_deref());
+            body
+        };
+        match self.api().amend(&self.api().table_url(real), body).await {
+            Err(failure) if failure.is_not_found() && self.api().find(&self.api().table_url(real)).await?.is_none() => {
+                self.api().create_table(real, body(&Value::Null)).await.map(drop)
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn put_routine(&self, real: &ObjectId, to: &RoutineShape) -> Reply<()> {
+        let api = self.api();
+        let mut body = resource::routine_body(to);
+        body["routineReference"] = reference(real, "routineId");
+        match api.send(Method::POST, &api.dataset_url(&real.dataset, &["routines"]), &body).await {
+            Err(failure) if failure.has_status(409) => {
+                api.send(Method::PUT, &api.dataset_url(&real.dataset, &["routines", &real.name]), &body).await.map(drop)
+            }
+            outcome => outcome.map(drop),
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Changes what BigQuery cannot change in place: fills a new table beside the old one, then swaps their names.
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::dml::{self, ROW, Source};
+use super::failure::Reply;
+use super::fields::{Order, items};
+use super::jobs::Request;
+use super::ledger::Subject;
+use super::{BigQuery, labels, resource, scratch};
+use crate::model::ObjectId;
+use crate::plan::migrate::TableShape;
+use crate::sql::spell;
+use crate::warehouse::Error;
+
+/// Settings that a project cannot declare, and that the new table inherits.
+const INHERITED: [&str; 5] =
+    ["friendlyName", "encryptionConfiguration", "defaultCollation", "defaultRoundingMode", "resourceTags"];
+/// Enough for the 10,000 partitions of a full table, at 4,000 a job.
+const PASSES: u32 = 3;
+
+/// The old table's name during the swap.
+pub fn set_aside(id: &ObjectId) -> ObjectId {
+    id.dataset.object(&format!("{}_datoria_old", id.name))
+}
+
+impl BigQuery {
+    pub(super) async fn rebuild_table(&self, id: &ObjectId, to: &TableShape) -> Reply<()> {
+        let (api, real, location) = (self.api(), self.real(id), self.location(id));
+        let policies = api.dataset_url(&real.dataset, &["tables", &real.name, "rowAccessPolicies"]);
+        if api.list(&policies, "rowAccessPolicies").await?.is_some_and(|policies| !policies.is_empty()) {
+            return Err(Error::Invalid(format!(
+                "{real} has row access policies, so a rebuild would copy only the rows that you can see, and leave them \
+                 unprotected. Drop the policies, migrate, and create them again"
+            ))
+            .into());
+        }
+        self.open_ledger().await?;
+        let prepared = self.settle(real, location).await?;
+        let old: Value = api.get(&api.table_url(real)).await?;
+        let new = scratch::beside(real);
+        let outcome = async {
+            self.create_table(&new, to, self.successor(id, &old, to)).await?;
+            self.copy_access(real, &new).await?;
+            self.fill(id, &resource::table(&old), &new, to).await?;
+            api.amend(&api.table_url(&new), |_| json!({ "expirationTime": old["expirationTime"] })).await?;
+            let sql = swap(real, &new);
+            let request = Request::query("migrate", &sql, location).about(real).insistent();
+            self.take_turn(real, &request, Some(prepared)).await
+        };
+        let turn = match outcome.await {
+            Ok((turn, _)) => turn,
+            Err(failure) => {
+                self.drop_scratch(&new).await;
+                return Err(failure);
+            }
+        };
+        self.append(vec![Subject { table: real, origin: "", turn }.turn()]).await
+    }
+
+    fn successor(&self, id: &ObjectId, old: &Value, to: &TableShape) -> Value {
+        let mut body = resource::table_body(to, old, Order::Wanted);
+        body["labels"] = labels::write(&to.labels, self.definition(id).as_deref()).into();
+        if resource::same_partitioning(&resource::partitioning(old), &to.partitioning) {
+            body["labels"][labels::ORIGIN] = labels::origin(old).into();
+        }
+        for key in INHERITED {
+            body[key] = old[key].clone();
+        }
+        body["expirationTime"] = resource::expiring_in(scratch::LIFETIME);
+        body
+    }
+
+    async fn copy_access(&self, from: &ObjectId, to: &ObjectId) -> Reply<()> {
+        let api = self.api();
+        let url = |id: &ObjectId, verb: &str| api.dataset_url(&id.dataset, &["tables", &format!("{}:{verb}", id.name)]);
+        let policy = api.send(Method::POST, &url(from, "getIamPolicy"), &json!({})).await?;
+        if !items(&policy["bindings"]).is_empty() {
+            let body = json!({ "policy": { "bindings": policy["bindings"] } });
+            api.send(Method::POST, &url(to, "setIamPolicy"), &body).await?;
+        }
+        Ok(())
+    }
+
+    async fn fill(&self, id: &ObjectId, from: &TableShape, new: &ObjectId, to: &TableShape) -> Reply<()> {
+        let real = self.real(id);
+        let every_row = spell::any_partition_filter(&from.table(real), ROW);
+        let rows = Source::fitted(&spell::object(real), &from.columns, &to.columns).filtered(&every_row);
+        if rows.columns.is_empty() {
+            return Ok(());
+        }
+        let whole = dml::insert(new, &rows);
+        match self.jobs.run(&Request::query("migrate", &whole, self.location(id)).about(real)).await {
+            Err(failure) if failure.mentions("Too many partitions") => {}
+            outcome => return outcome.map(drop),
+        }
+        let key = spell::partition_key(&to.table(new), "");
+        for pass in 0..PASSES {
+            let share = format!("ABS(MOD(FARM_FINGERPRINT(IFNULL(CAST({key} AS STRING), '')), {PASSES})) = {pass}");
+            let part = Source { columns: rows.columns.clone(), sql: format!("SELECT * FROM ({})", rows.sql) };
+            let sql = dml::insert(new, &part.filtered(&share));
+            self.jobs.run(&Request::query("migrate", &sql, self.location(id)).about(real)).await?;
+        }
+        Ok(())
+    }
+}
+
+/// One script, which goes on when this process dies, and puts the old table back if the new one cannot take its name.
+fn swap(table: &ObjectId, new: &ObjectId) -> String {
+    let aside = set_aside(table);
+    let rename =
+        |from, to: &ObjectId| format!("ALTER TABLE {} RENAME TO {};", spell::object(from), spell::identifier(&to.name));
+    format!(
+        "{}\nBEGIN\n  {}\nEXCEPTION WHEN ERROR THEN\n  {}\n  RAISE;\nEND;\nDROP TABLE {};",
+        rename(table, &aside),
+        rename(new, table),
+        rename(&aside, table),
+        spell::object(&aside),
+    )
+}
