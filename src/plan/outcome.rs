@@ -28,6 +28,8 @@ pub struct JobPlan {
     pub cooling: Ranges,
     /// Built partitions that stay as other logic made them.
     pub other_logic: Ranges,
+    /// Built partitions from before the job's start or after its end, which were since moved.
+    pub outside: Ranges,
     /// What readers can read, once the plan has run.
     pub(super) available: Ranges,
     /// What the plan gives a new version, now or once it stops waiting.

@@ -96,6 +96,9 @@ impl JobPlanner<'_> {
         for gap in self.plan.available.gaps(Span::new(node.start, first - 1).within(node.extent())) {
             self.plan.lost.add(gap);
         }
+        let alive = node.axis.oldest_alive(node.table.partition_expiration, request.now).unwrap_or(i64::MIN);
+        let outside = |index: &i64| *index >= alive && !node.extent().contains(*index);
+        self.plan.outside = indexed().map(|(index, _)| index).filter(outside).collect();
         let mut built = indexed().skip_while(|(index, _)| *index < first).peekable();
         let mut others = every.indices().peekable();
         while let Some(index) = built.peek().map(|(index, _)| *index).into_iter().chain(others.peek().copied()).min() {

@@ -83,6 +83,7 @@ impl JobRun<'_> {
         while let Some(mut group) = groups.take().filter(|_| !runner.must_stop(self.shared)) {
             group.retain(|index| !node.reads_itself() || self.admit(*index));
             if !group.is_empty() {
+                self.report.statements += 1;
                 let records: Vec<Record> = group.iter().map(|index| self.record(*index)).collect();
                 match runner.persist(Some(self.job), || attempt(runner, node, tests.as_ref(), &records)).await {
                     Ok(published) => self.accept(&group, &records, published, &mut groups),

@@ -63,6 +63,8 @@ pub struct JobReport {
     pub warnings: Vec<(i64, String)>,
     /// `None` if the warehouse did not say.
     pub rows: Option<u64>,
+    /// Groups that were tried, whether or not they succeeded.
+    pub statements: u64,
     pub elapsed: Duration,
     provisional: Ranges,
     /// Planned and not done.

@@ -128,6 +128,10 @@ impl Serialize for Outcome {
         map.serialize_entry("coolingDown", &self.left_alone_json(|plan| &plan.cooling))?;
         map.serialize_entry("changedLogic", &self.left_alone_json(|plan| &plan.other_logic))?;
         map.serialize_entry("expired", &self.left_alone_json(|plan| &plan.lost))?;
+        map.serialize_entry("outsideRange", &self.left_alone_json(|plan| &plan.outside))?;
+        if let Some(report) = &self.report {
+            map.serialize_entry("statements", &report.jobs.iter().map(|job| job.statements).sum::<u64>())?;
+        }
         if let Some(estimate) = self.estimate() {
             map.serialize_entry("cost", &estimate)?;
         }

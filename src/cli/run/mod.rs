@@ -149,7 +149,11 @@ impl Survey {
         only_look: bool,
     ) -> Result<Self, Failure> {
         let needed = needed_relations(project, &graph, &request);
-        let _ = (session, needed, only_look);
+        if only_look {
+            migrate::preview(session, project, warehouse, needed.as_ref()).await?;
+        } else {
+            migrate::prepare(session, project, warehouse, needed.as_ref()).await?;
+        }
         let facts = warehouse.facts(&request.wanted(&graph)).await?;
         let plan = plan::plan(&graph, &facts, &request).map_err(|refusal| *refusal)?;
         Ok(Self { graph, request, facts, plan })

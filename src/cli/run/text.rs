@@ -75,6 +75,11 @@ impl Outcome {
         self.remark(|plan| &plan.cooling, "Input changes in cooldown", "a later run rebuilds them");
         self.remark(|plan| &plan.other_logic, "Logic changed", "`backfill --changed` restates them");
         self.remark(|plan| &plan.lost, "Expired before being built", "they are left out");
+        self.remark(
+            |plan| &plan.outside,
+            "Built outside their job's range",
+            "they stay readable, and are not kept fresh",
+        );
         self.print_estimate();
         output::print(&self.summary());
     }
