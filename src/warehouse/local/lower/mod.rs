@@ -1,15 +1,48 @@
 //! Lowers the typed tree to DuckDB's SQL that gives BigQuery's answers, or says `unsupported`.
+//!
+//! Every column gets a name of its own (`c12`), so no reference needs a qualifier, and none can be captured.
+//! What DuckDB computes differently goes through a Rust callback.
 
+mod aggregate;
+mod aggregate_call;
+mod approximate;
+mod binding;
+mod call;
+mod cast;
+mod collated_text;
+mod collation;
+mod compare;
+mod conditional;
+mod cte;
+mod expr;
+mod frame;
+mod fusion;
+mod join;
+mod layout;
+mod like;
+mod membership;
 mod partitions;
+mod percentile;
+mod relation;
+mod scalar;
+mod scan;
+mod select;
+mod set_operation;
+mod state;
+mod statistics;
+mod subquery;
+mod sum;
+mod window;
 
 use chrono::{DateTime, Utc};
 
 pub use partitions::within;
 
-use super::engine::{Callback, Engine};
+use self::state::Lowering;
+use super::engine::{Callback, Engine, Layout};
 use crate::model::{Partition, Table, Type};
 use crate::sql::tree::Query;
-use crate::warehouse::{Error, Result};
+use crate::warehouse::Result;
 
 /// The last column from `executions`: the position, from 0, of the execution that gave the row.
 pub const EXECUTION: &str = "execution";
@@ -31,11 +64,28 @@ pub struct Lowered {
 }
 
 /// A query whose rows are to be read, in its order.
-pub fn query(_context: &Context<'_>, _query: &Query, _execution: Partition) -> Result<Lowered> {
-    Err(Error::Unsupported("local execution".to_owned()))
+pub fn query(context: &Context<'_>, query: &Query, execution: Partition) -> Result<Lowered> {
+    let executions = [execution];
+    let mut lowering = Lowering::new(context, &executions);
+    let (select, outputs) = lowering.query(query)?;
+    let items: Vec<_> = outputs.into_iter().enumerate().map(|(i, output)| (format!("o{i}"), output.text)).collect();
+    Ok(finish(lowering, query, select.ordered(&items)))
 }
 
 /// The rows of all these executions, of their stored types, and then `EXECUTION`.
-pub fn executions(_context: &Context<'_>, _query: &Query, _executions: &[Partition]) -> Result<Lowered> {
-    Err(Error::Unsupported("local execution".to_owned()))
+pub fn executions(context: &Context<'_>, query: &Query, executions: &[Partition]) -> Result<Lowered> {
+    let mut lowering = Lowering::new(context, executions);
+    let (mut select, outputs) = lowering.query(query)?;
+    let stored = |output: &state::Sql| layout::convert(&output.text, &output.ty, Layout::Stored);
+    let mut items: Vec<_> = outputs.iter().enumerate().map(|(i, output)| (format!("o{i}"), stored(output))).collect();
+    let execution = if lowering.fused() { lowering.keyed(&mut select) } else { state::integer(0) };
+    items.push((EXECUTION.to_owned(), execution));
+    Ok(finish(lowering, query, select.project(&items)))
+}
+
+fn finish(lowering: Lowering<'_>, query: &Query, select: String) -> Lowered {
+    let mut unnamed = 0..;
+    let mut generated = || format!("f{}_", unnamed.next().unwrap_or_default());
+    let columns = query.output.iter().map(|out| (out.name.clone().unwrap_or_else(&mut generated), out.column.ty.clone()));
+    Lowered { sql: cte::with(&lowering.hoisted_ctes, select), columns: columns.collect(), _callbacks: lowering.callbacks }
 }

@@ -1,6 +1,6 @@
 //! A table's partitions in SQL.
 
-use crate::model::{Partition, Partitioning, Table, Type, Value};
+use crate::model::{Grain, Partition, Partitioning, Table, Type, Value};
 use crate::warehouse::local::engine::literal;
 
 /// Whether the row whose partitioning column is `column` lies in a window of partitions, with both ends included.
@@ -9,6 +9,20 @@ pub fn within(table: &Table, column: &str, from: Partition, to: Partition) -> St
     let Some(ty) = table.key_type() else { return "true".to_owned() };
     let (first, last) = (first_key(table, &ty, from), last_key(table, &ty, to));
     format!("({column} BETWEEN {} AND {})", literal(&first, &ty), literal(&last, &ty))
+}
+
+/// `Partition::number` of a row, where partitions are periods of a date or a time.
+pub fn partition_number(table: &Table, column: &str) -> Option<String> {
+    let (Partitioning::Time { grain, .. } | Partitioning::IngestionTime(grain)) = table.partitioning else {
+        return None;
+    };
+    Some(match grain {
+        Grain::Hour => format!("(epoch_us(date_trunc('hour', {column})) // 3600000000)"),
+        Grain::Day => format!("(CAST({column} AS DATE) - DATE '1970-01-01')"),
+        Grain::Month => format!("((year({column}) - 1970) * 12 + month({column}) - 1)"),
+        Grain::Year => format!("(year({column}) - 1970)"),
+        Grain::Integer => return None,
+    })
 }
 
 /// The least value of the partitioning column in a partition.

@@ -1,0 +1,255 @@
+//! What the lowering knows as it walks the tree.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Context;
+use super::collation::Collation;
+use super::cte::Shared;
+use super::fusion::Execution;
+use super::select::{Item, Select};
+use crate::model::{ObjectId, Partition, Type, Value};
+use crate::sql::tree::{Column, ColumnId, CteId};
+use crate::warehouse::local::engine::{Callback, Layout, literal_in};
+use crate::warehouse::{Error, Result};
+
+/// The longest text that is written twice in preference to being named.
+const CHEAP_BYTES: usize = 400;
+
+/// A lowered expression. Its text needs no parentheses, and has exactly the DuckDB type of `ty`.
+#[derive(Clone, Debug)]
+pub struct Sql {
+    pub text: String,
+    pub ty: Type,
+    pub collation: Collation,
+    pub traits: Traits,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    /// The depth of the outermost column that it reads.
+    pub reach: Option<usize>,
+    pub volatile: bool,
+    pub subquery: bool,
+}
+
+impl Traits {
+    pub fn reading(depth: usize) -> Self {
+        Self { reach: Some(depth), ..Self::default() }
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.reach = self.reach.into_iter().chain(other.reach).min();
+        self.volatile |= other.volatile;
+        self.subquery |= other.subquery;
+    }
+
+    pub fn is_correlated(self, depth: usize) -> bool {
+        self.reach.is_some_and(|reach| reach < depth)
+    }
+}
+
+impl Sql {
+    pub fn new(text: String, ty: &Type) -> Self {
+        Self { text, ty: ty.clone(), collation: Collation::Binary, traits: Traits::default() }
+    }
+
+    pub fn literal(value: &Value, ty: &Type) -> Self {
+        Self::new(literal_in(Layout::Computed, value, ty), ty)
+    }
+
+    /// The same value, or one like it, in other words.
+    pub fn spelt(&self, text: String) -> Self {
+        Self { text, ty: self.ty.clone(), collation: self.collation.clone(), traits: self.traits }
+    }
+
+    /// A value computed from this one.
+    pub fn derive(&self, text: String, ty: &Type) -> Self {
+        Self { traits: self.traits, ..Self::new(text, ty) }
+    }
+
+    pub fn collated(self, collation: Collation) -> Self {
+        Self { collation, ..self }
+    }
+
+    pub fn field(&self, position: usize) -> Self {
+        // A struct without fields is kept with one BOOL.
+        let ty = self.ty.fields().and_then(|fields| fields.get(position)).map_or(&Type::Bool, |field| &field.ty);
+        self.derive(format!("struct_extract({}, 'f{position}')", self.text), ty).collated(self.collation.field(position))
+    }
+
+    pub fn is_cheap(&self) -> bool {
+        // A lambda cannot be moved into a subquery, where what it captures would be correlated.
+        !self.traits.volatile && !self.traits.subquery && self.text.len() <= CHEAP_BYTES && !self.text.contains("lambda ")
+    }
+}
+
+impl std::fmt::Display for Sql {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// The names of one statement or view.
+#[derive(Default)]
+pub struct Scope {
+    pub columns: HashMap<ColumnId, Sql>,
+    pub ctes: HashMap<CteId, Shared>,
+}
+
+/// Where the expression that is being lowered will stand.
+#[derive(Default)]
+pub struct Place {
+    /// Columns to compute beneath it, each of which may read the earlier ones. `None` where there is no room.
+    pub beneath: Option<Vec<Item>>,
+    /// What must be true for it to be evaluated. `None` for a condition that is not worth repeating.
+    pub guards: Vec<Option<Sql>>,
+    /// DuckDB's lambdas can hold neither a subquery nor a correlated column.
+    pub in_lambda: bool,
+}
+
+pub struct Lowering<'a> {
+    pub context: &'a Context<'a>,
+    pub executions: &'a [Partition],
+    pub scope: Scope,
+    pub views: HashMap<ObjectId, Shared>,
+    pub hoisted_ctes: Vec<String>,
+    pub callbacks: Vec<Callback>,
+    pub place: Place,
+    /// Set inside an expression or a lateral join, where one outer row decides the execution.
+    pub execution: Option<Execution>,
+    /// How many subqueries deep.
+    pub depth: usize,
+    /// Of all that was lowered since `observe` began.
+    pub seen: Traits,
+    names: usize,
+}
+
+impl<'a> Lowering<'a> {
+    pub fn new(context: &'a Context<'a>, executions: &'a [Partition]) -> Self {
+        Self {
+            context,
+            executions,
+            scope: Scope::default(),
+            views: HashMap::new(),
+            hoisted_ctes: Vec::new(),
+            callbacks: Vec::new(),
+            place: Place::default(),
+            execution: None,
+            depth: 0,
+            seen: Traits::default(),
+            names: 0,
+        }
+    }
+
+    pub fn name(&mut self, prefix: char) -> String {
+        self.names += 1;
+        format!("{prefix}{}", self.names)
+    }
+
+    /// A new column of the relation that is being lowered.
+    pub fn fresh(&mut self, ty: &Type, collation: &Collation) -> Sql {
+        Sql { text: self.name('c'), ty: ty.clone(), collation: collation.clone(), traits: Traits::reading(self.depth) }
+    }
+
+    /// Names a column of the tree.
+    pub fn define(&mut self, column: &Column, collation: &Collation) -> String {
+        let sql = self.fresh(&column.ty, collation);
+        let name = sql.text.clone();
+        self.scope.columns.insert(column.id, sql);
+        name
+    }
+
+    pub fn column(&mut self, id: ColumnId) -> Result<Sql> {
+        let sql = self.scope.columns.get(&id).cloned().ok_or_else(|| unsupported("a column in this position"))?;
+        self.read(sql.traits)?;
+        Ok(sql)
+    }
+
+    /// Notes that something lowered earlier is used here.
+    pub fn read(&mut self, traits: Traits) -> Result<()> {
+        if self.place.in_lambda && (traits.subquery || traits.is_correlated(self.depth)) {
+            return Err(unsupported("a subquery or a correlated column inside a lambda"));
+        }
+        self.seen.add(traits);
+        Ok(())
+    }
+
+    /// Lowers something, and tells what it read.
+    pub fn observe<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Traits)> {
+        let before = std::mem::take(&mut self.seen);
+        let lowered = stacker::maybe_grow(256 << 10, 8 << 20, || lower(self));
+        let traits = self.seen;
+        self.seen.add(before);
+        Ok((lowered?, traits))
+    }
+
+    /// Lowers a relation that may read the columns of this one.
+    pub fn nested<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let place = std::mem::take(&mut self.place);
+        self.depth += 1;
+        let lowered = lower(self);
+        self.depth -= 1;
+        self.place = place;
+        // The columns that it defines are of no concern outside it.
+        self.seen.reach = self.seen.reach.filter(|reach| *reach <= self.depth);
+        lowered
+    }
+
+    /// Lowers expressions over the rows of `select`, and adds to it the columns that they turn out to need.
+    pub fn over<T>(&mut self, select: &mut Select, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let place = std::mem::replace(&mut self.place, Place { beneath: Some(Vec::new()), ..Place::default() });
+        let lowered = self.with_execution(select, lower);
+        let beneath = std::mem::replace(&mut self.place, place).beneath;
+        beneath.into_iter().flatten().for_each(|item| select.extend(vec![item]));
+        lowered
+    }
+
+    /// A column with this value: itself if it is one already, or else one that is added to `items`.
+    pub fn as_column(&mut self, value: Sql, items: &mut Vec<Item>) -> Sql {
+        if is_column(&value.text) && !value.traits.is_correlated(self.depth) {
+            return value;
+        }
+        let column = self.fresh(&value.ty, &value.collation);
+        items.push((column.text.clone(), value.text));
+        column
+    }
+
+    /// A call of `run`, which is given NULLs too.
+    pub fn rust(
+        &mut self,
+        args: &[&Sql],
+        result: &Type,
+        run: impl Fn(&[Value]) -> Result<Value> + Send + Sync + 'static,
+    ) -> Result<String> {
+        let params: Vec<Type> = args.iter().map(|arg| arg.ty.clone()).collect();
+        let callback = self.context.engine.callback(&params, result, false, Arc::new(run))?;
+        let sql = callback.sql(args.iter().map(|arg| &arg.text));
+        self.callbacks.push(callback);
+        Ok(sql)
+    }
+}
+
+pub fn is_column(text: &str) -> bool {
+    text.strip_prefix('c').is_some_and(|number| number.bytes().all(|digit| digit.is_ascii_digit()))
+}
+
+pub fn integer(n: i64) -> String {
+    Sql::literal(&Value::Int64(n), &Type::Int64).text
+}
+
+pub fn null(ty: &Type) -> String {
+    Sql::literal(&Value::Null, ty).text
+}
+
+pub fn joined<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+pub fn unsupported(what: impl Into<String>) -> Error {
+    Error::Unsupported(what.into())
+}
+
+pub fn invalid(why: impl Into<String>) -> Error {
+    Error::Query(why.into())
+}
