@@ -1,1 +1,3 @@
-//! GoogleSQL on the local warehouse.
+//! What queries give on the local warehouse.
+
+mod cases;
