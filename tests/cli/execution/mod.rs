@@ -1,3 +1,6 @@
 //! What queries give on the local warehouse.
 
 mod cases;
+mod fusion;
+mod random_query;
+mod scale;
