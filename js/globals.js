@@ -1,28 +1,25 @@
-// The globals that definitions see, and a record of what they learnt from outside their own source.
+// The globals that definitions see. Each notes what they learn from outside their own source, for the cache.
 
 /**
  * @param {Record<string, string>} environment
- * @param {(onPrint: () => void) => object} createConsole
- * @returns {{ variables: Set<string>, repeatable: boolean }} which fills as the definitions run
+ * @param {object} console
+ * @param {Observed} observed fills as the definitions run
  */
-export function installGlobals(environment, createConsole) {
-  const observed = { variables: new Set(), repeatable: true };
-  const unrepeatable = () => {
-    observed.repeatable = false;
-  };
-
-  for (const name of ["Deno", "__bootstrap", "__infra", "__datoriaHost"]) delete globalThis[name];
+export function installGlobals(environment, console, observed) {
+  for (const name of ["Deno", "__bootstrap", "__infra", "__datoriaHost"]) Reflect.deleteProperty(globalThis, name);
   Error.stackTraceLimit = 30;
-  globalThis.process = { env: watchedEnvironment(environment, observed.variables, unrepeatable) };
-  // A cached evaluation would print nothing.
-  globalThis.console = createConsole(unrepeatable);
-  watchClockAndChance(unrepeatable);
-  return observed;
+  Object.assign(globalThis, { console, process: { env: watchedEnvironment(environment, observed) } });
+  watchClockAndChance(observed);
 }
 
-function watchedEnvironment(environment, variables, unrepeatable) {
+/**
+ * @param {Record<string, string>} environment
+ * @param {Observed} observed
+ */
+function watchedEnvironment(environment, observed) {
+  /** @type {<T>(trap: (target: object, name: string | symbol) => T) => typeof trap} */
   const noting = (trap) => (target, name) => {
-    if (typeof name === "string") variables.add(name);
+    if (typeof name === "string") observed.variables.add(name);
     return trap(target, name);
   };
   return new Proxy(environment, {
@@ -30,42 +27,45 @@ function watchedEnvironment(environment, variables, unrepeatable) {
     has: noting(Reflect.has),
     getOwnPropertyDescriptor: noting(Reflect.getOwnPropertyDescriptor),
     ownKeys(target) {
-      unrepeatable();
+      observed.repeatable = false;
       return Reflect.ownKeys(target);
     },
   });
 }
 
-function watchClockAndChance(unrepeatable) {
-  const calls = {
-    apply(target, self, args) {
-      unrepeatable();
-      return Reflect.apply(target, self, args);
-    },
-  };
-  Math.random = new Proxy(Math.random, calls);
-  Date.now = new Proxy(Date.now, calls);
-  const WatchedDate = new Proxy(Date, {
-    ...calls,
-    construct(target, args, subclass) {
-      if (args.length === 0) unrepeatable();
-      return Reflect.construct(target, args, subclass);
-    },
+/** @param {Observed} observed */
+function watchClockAndChance(observed) {
+  /** @type {<F extends () => unknown>(original: F, construct?: ProxyHandler<F>["construct"]) => F} */
+  const watched = (original, construct) =>
+    new Proxy(original, {
+      apply(target, self, args) {
+        observed.repeatable = false;
+        return Reflect.apply(target, self, args);
+      },
+      construct,
+    });
+  Math.random = watched(Math.random);
+  Date.now = watched(Date.now);
+  const WatchedDate = watched(Date, (target, args, subclass) => {
+    if (args.length === 0) observed.repeatable = false;
+    return Reflect.construct(target, args, subclass);
   });
   Date.prototype.constructor = WatchedDate;
   globalThis.Date = WatchedDate;
 
   // Each of these has too many ways to the clock, the locale or chance to watch one by one.
   for (const name of ["Intl", "Temporal", "performance", "crypto", "ShadowRealm"]) {
-    let value = globalThis[name];
+    let value = Reflect.get(globalThis, name);
     if (value === undefined) continue;
-    const get = () => {
-      unrepeatable();
-      return value;
-    };
-    const set = (replacement) => {
-      value = replacement;
-    };
-    Object.defineProperty(globalThis, name, { get, set, configurable: true });
+    Object.defineProperty(globalThis, name, {
+      configurable: true,
+      get() {
+        observed.repeatable = false;
+        return value;
+      },
+      set(replacement) {
+        value = replacement;
+      },
+    });
   }
 }

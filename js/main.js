@@ -8,37 +8,40 @@ import { Modules } from "ext:datoria/modules.js";
 const { parse, stringify } = JSON;
 const { core } = Deno;
 
+/** @type {Observed} */
+const observed = { variables: new Set(), repeatable: true };
+/** @type {Modules | undefined} */
 let modules;
-let outcome;
+/** @type {Graph | undefined} */
+let graph;
 
-async function start(program) {
-  const observed = installGlobals(program.environment, (onPrint) =>
-    createConsole((text) => {
-      onPrint();
-      core.print(text, true);
-    }),
-  );
+/** @param {Program} program */
+async function evaluate(program) {
+  const console = createConsole((text) => {
+    // A cached evaluation would print nothing.
+    observed.repeatable = false;
+    core.print(text, true);
+  });
+  installGlobals(program.environment, console, observed);
   modules = new Modules(program, core.compileFunction);
-  const evaluated = await modules.evaluateEntries();
-  const graph = collect(evaluated, modules);
-  outcome = { failures: modules.failures, graph, observed };
+  graph = collect(await modules.evaluateEntries(), modules);
 }
 
+/** @type {Record<string, (argument: string) => unknown>} */
 const commands = {
-  start(program) {
-    void start(parse(program));
-    return "";
-  },
-  status: () =>
-    stringify({
-      finished: outcome !== undefined,
-      module: modules?.current,
-      loop: modules?.loop,
-      failures: outcome?.failures ?? [],
-      variables: [...(outcome?.observed.variables ?? [])],
-      repeatable: outcome?.observed.repeatable ?? false,
-    }),
-  graph: () => stringify(outcome.graph),
+  start: (program) => void evaluate(parse(program)),
+  status: () => ({
+    finished: graph !== undefined,
+    module: modules?.current,
+    loop: modules?.loop,
+    failures: modules?.failures ?? [],
+    variables: [...observed.variables],
+    repeatable: observed.repeatable,
+  }),
+  graph: () => graph,
 };
 
-globalThis.__datoriaHost = (command, argument) => commands[command](argument);
+/** @type {(command: string, argument: string) => string} */
+const host = (command, argument) => stringify(commands[command](argument) ?? null);
+
+Object.assign(globalThis, { __datoriaHost: host });

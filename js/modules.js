@@ -15,19 +15,26 @@ const PARAMETERS = [
 const REPORTED = new Error("an imported module could not be evaluated");
 
 export class Modules {
-  /** The site in the source that made each value of the SDK. */
+  /** @type {WeakMap<object, number>} The site in the source that made each value of the SDK. */
   sites = new WeakMap();
+  /** @type {Failure[]} */
   failures = [];
-  /** The module that is running, and the site of its latest loop: where to point if it has to be stopped. */
+  /** @type {number | undefined} The module that is running, to point at if it has to be stopped. */
   current;
+  /** @type {number | undefined} The site of the latest loop since that module began. */
   loop;
 
   #modules;
   #entries;
   #typeNames;
   #compile;
+  /** @type {{ site: number, value: unknown } | undefined} */
   #lastThrow;
 
+  /**
+   * @param {Program} program
+   * @param {CompileFunction} compile
+   */
   constructor(program, compile) {
     this.#modules = program.modules;
     this.#entries = program.entries;
@@ -37,6 +44,7 @@ export class Modules {
 
   /** Gives the index and exports of each entry that ran to its end. */
   async evaluateEntries() {
+    /** @type {[number, Exports][]} */
     const evaluated = [];
     for (const index of this.#entries) {
       const module = await this.#evaluate(index, undefined);
@@ -45,11 +53,15 @@ export class Modules {
     return evaluated;
   }
 
+  /** @type {(module: number, thrown: unknown) => void} */
   fail(module, thrown) {
+    /** @type {Failure} */
     const failure = { kind: "thrown", module, message: "an unprintable value", stack: "" };
     try {
-      failure.stack = String(thrown?.stack ?? "").toWellFormed();
-      failure.message = (thrown instanceof Error ? String(thrown) : `${JSON.stringify(thrown)} was thrown`).toWellFormed();
+      failure.stack = String(thrown instanceof Error ? thrown.stack : "").toWellFormed();
+      failure.message = (
+        thrown instanceof Error ? String(thrown) : `${JSON.stringify(thrown)} was thrown`
+      ).toWellFormed();
     } catch {
       // The fallbacks above stand.
     }
@@ -57,6 +69,7 @@ export class Modules {
     this.failures.push(failure);
   }
 
+  /** @type {(index: number, importer?: Module) => Promise<Module>} */
   async #evaluate(index, importer) {
     const module = this.#modules[index];
     if (module.running === undefined) {
@@ -70,6 +83,7 @@ export class Modules {
     return module;
   }
 
+  /** @type {(index: number, module: Module) => Promise<void>} */
   async #run(index, module) {
     // Starts from an empty stack.
     await undefined;
@@ -82,9 +96,10 @@ export class Modules {
       this.#enter(index);
       await factory()(
         module.exports,
+        /** @type {(specifier: string, details?: { importedNames: string[] }) => Promise<Exports>} */
         (specifier, details) => this.#import(index, specifier, details?.importedNames ?? []),
-        (specifier) => this.#importDynamically(index, specifier),
-        (source) => exportAll(module.exports, source),
+        (/** @type {string} */ specifier) => this.#importDynamically(index, specifier),
+        (/** @type {Exports} */ source) => exportAll(module.exports, source),
         { url: module.url },
         this.#stamps(module.firstSite),
       );
@@ -95,11 +110,13 @@ export class Modules {
     module.ended = true;
   }
 
+  /** @param {number} index */
   #enter(index) {
     this.current = index;
     this.loop = undefined;
   }
 
+  /** @type {(index: number, specifier: string, names: string[]) => Promise<Exports>} */
   async #import(index, specifier, names) {
     const importer = this.#modules[index];
     const target = importer.imports[specifier];
@@ -119,24 +136,32 @@ export class Modules {
     return module.exports;
   }
 
+  /** @type {(index: number, specifier: string) => Promise<Exports>} */
   #importDynamically(index, specifier) {
     if (typeof this.#modules[index].imports[specifier] === "number") return this.#import(index, specifier, []);
     return Promise.reject(new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`));
   }
 
-  /** What the code that src/host/stamp.rs inserts calls. */
+  /**
+   * What the code that src/host/stamp.rs inserts calls.
+   * @param {number} firstSite
+   */
   #stamps(firstSite) {
     const { sites } = this;
     return {
+      /** @type {(site: number, value: unknown) => unknown} */
       made(site, value) {
-        if (value?.$datoria !== undefined && typeof value === "object" && !sites.has(value)) {
+        // `in` runs no getter of the user's.
+        if (typeof value === "object" && value !== null && "$datoria" in value && !sites.has(value)) {
           sites.set(value, firstSite + site);
         }
         return value;
       },
+      /** @param {number} site */
       loop: (site) => {
         this.loop = firstSite + site;
       },
+      /** @type {(site: number, value: unknown) => unknown} */
       thrown: (site, value) => {
         this.#lastThrow = { site: firstSite + site, value };
         return value;
@@ -146,19 +171,21 @@ export class Modules {
   }
 }
 
+/** @type {(cooked: string[], raw: string[]) => TemplateStringsArray} */
 function template(cooked, raw) {
   return Object.freeze(Object.assign(cooked, { raw: Object.freeze(raw) }));
 }
 
+/** @type {(module: Module, importer?: Module) => boolean} */
 function importsItself(module, importer) {
   let ancestor = importer;
   while (ancestor !== undefined && ancestor !== module) ancestor = ancestor.importer;
   return ancestor === module;
 }
 
+/** @type {(exports: Exports, source: Exports) => void} */
 function exportAll(exports, source) {
-  for (const name of Object.keys(source)) {
-    if (name === "default" || name in exports) continue;
-    Object.defineProperty(exports, name, Object.getOwnPropertyDescriptor(source, name));
+  for (const [name, binding] of Object.entries(Object.getOwnPropertyDescriptors(source))) {
+    if (name !== "default" && !(name in exports)) Object.defineProperty(exports, name, binding);
   }
 }

@@ -7,9 +7,7 @@ import type { BQTable, BQView } from "./table.js";
 
 /** Whatever a query can read. A job stands for its destination. */
 export type Relation<S extends Schema = Schema, G extends TableGrain = TableGrain> =
-  | BQTable<S, G>
-  | TransformationJob<S, G>
-  | BQView<S>;
+  BQTable<S, G> | TransformationJob<S, G> | BQView<S>;
 
 /** A partition of grain `G`, fixed or relative to the execution. */
 export type PartitionChoice<G extends TableGrain> = PartitionExpr<G> | BQPartition<G>;

@@ -39,16 +39,6 @@ export interface BQPartitioning<G extends TableGrain = TableGrain, Column extend
   readonly column?: Column;
 }
 
-/** A division that only someone else's table can have. */
-export interface SourcePartitioning<G extends TableGrain> extends BQPartitioning<G, never> {
-  readonly by: "ingestion" | "shard";
-}
-
-/** A division that a table of the project can have. */
-export interface OwnPartitioning<G extends TableGrain, Column extends string> extends BQPartitioning<G, Column> {
-  readonly by: "nothing" | "time" | "range";
-}
-
 export interface IntegerRange {
   readonly start: number | bigint;
   /** The first value that is out of range. */
@@ -62,14 +52,14 @@ function partitioning<P extends BQPartitioning>(data: Omit<P, "$datoria">): P {
 }
 
 function byTime<G extends Grain>(grain: G) {
-  return <const Column extends string>(column: Column): OwnPartitioning<G, Column> =>
-    partitioning<OwnPartitioning<G, Column>>({ by: "time", grain, column });
+  return <const Column extends string>(column: Column): BQPartitioning<G, Column> =>
+    partitioning<BQPartitioning<G, Column>>({ by: "time", grain, column });
 }
 
 /** How a table is divided. A job builds one partition at a time. */
 export const BQPartitioning = Object.freeze({
   /** One piece, which a job replaces whole. */
-  Unpartitioned: partitioning<OwnPartitioning<"none", never>>({ by: "nothing", grain: "none" }),
+  Unpartitioned: partitioning<BQPartitioning<"none", never>>({ by: "nothing", grain: "none" }),
   /** By the hour of a TIMESTAMP or DATETIME column. */
   Hour: byTime("hour"),
   /** By the day of a DATE, TIMESTAMP or DATETIME column. */
@@ -79,17 +69,14 @@ export const BQPartitioning = Object.freeze({
   /** By the year of a DATE, TIMESTAMP or DATETIME column. */
   Year: byTime("year"),
   /** By ranges of an integer column. */
-  IntegerRange: <const Column extends string>(
-    column: Column,
-    range: IntegerRange,
-  ): OwnPartitioning<"integer", Column> =>
+  IntegerRange: <const Column extends string>(column: Column, range: IntegerRange): BQPartitioning<"integer", Column> =>
     Object.freeze({ $datoria: "partitioning", by: "range", grain: "integer", column, range: { ...range } }),
   /** For sources: by the time at which rows arrived, which SQL reads as `_PARTITIONTIME`. */
   IngestionTime: <Unit extends "HOUR" | "DAY" | "MONTH" | "YEAR" = "DAY">(unit?: Unit) =>
-    partitioning<SourcePartitioning<Lowercase<Unit>>>({
+    partitioning<BQPartitioning<Lowercase<Unit>, never>>({
       by: "ingestion",
       grain: String(unit ?? "DAY").toLowerCase() as Lowercase<Unit>,
     }),
   /** For sources: a table `name_YYYYMMDD` for each day. SQL reads the day as `_TABLE_SUFFIX`. */
-  Sharded: partitioning<SourcePartitioning<"day">>({ by: "shard", grain: "day" }),
+  Sharded: partitioning<BQPartitioning<"day", never>>({ by: "shard", grain: "day" }),
 });

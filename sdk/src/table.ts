@@ -3,7 +3,7 @@ import { type Duration, define, type ResourceLabels, type Tagged } from "./defin
 import { type Dependency, type Selectors, selectors } from "./dependency.js";
 import type { Expectation } from "./expect.js";
 import type { ColumnOf, Schema } from "./field.js";
-import type { BQPartitioning, OwnPartitioning, SourcePartitioning, TableGrain } from "./partition.js";
+import type { BQPartitioning, TableGrain } from "./partition.js";
 import type { Fragment } from "./sql.js";
 
 export interface DatasetOptions {
@@ -44,10 +44,10 @@ export interface FileOptions {
   readonly ignoreUnknownColumns?: boolean;
 }
 
-export interface TableOptions<S extends Schema, Partitioning> extends Classified {
+export interface TableOptions<S extends Schema, G extends TableGrain> extends Classified {
   readonly dataset: BQDataset;
   readonly name: string;
-  readonly partitioning: Partitioning;
+  readonly partitioning: BQPartitioning<G, NoInfer<ColumnOf<S>>>;
   readonly schema: S;
   readonly description?: string;
   readonly labels?: ResourceLabels;
@@ -65,10 +65,8 @@ export interface TableOptions<S extends Schema, Partitioning> extends Classified
 
 export interface BQTable<S extends Schema = Schema, G extends TableGrain = TableGrain>
   extends Tagged<"table" | "source">,
-    Omit<TableOptions<Schema, BQPartitioning<G>>, "schema">,
-    Selectors<G> {
-  readonly schema: S;
-}
+    TableOptions<S, G>,
+    Selectors<G> {}
 
 /**
  * A table that the project owns: datoria creates it, and keeps its schema up to date.
@@ -77,14 +75,14 @@ export interface BQTable<S extends Schema = Schema, G extends TableGrain = Table
  * BQTable({ dataset, name: "daily_sales", partitioning: BQPartitioning.Day("date"), schema: [...] })
  */
 export function BQTable<const S extends Schema, G extends TableGrain>(
-  options: TableOptions<S, OwnPartitioning<G, NoInfer<ColumnOf<S>>>>,
+  options: TableOptions<S, G>,
 ): BQTable<S, NoInfer<G>> {
   return define("table", options, selectors);
 }
 
 /** Someone else's table. It is read, but never created or altered on BigQuery. */
 export function BQSourceTable<const S extends Schema, G extends TableGrain>(
-  options: TableOptions<S, OwnPartitioning<G, NoInfer<ColumnOf<S>>> | SourcePartitioning<G>> & {
+  options: TableOptions<S, G> & {
     /** Where the table is, if that is not its dataset's location. */
     readonly location?: string;
   },

@@ -13,12 +13,7 @@ export type ValueOf<Type> = Type extends BQType<infer Value> ? Value : never;
 
 /** Anything that JSON can spell. */
 export type JsonValue =
-  | null
-  | boolean
-  | number
-  | string
-  | readonly JsonValue[]
-  | { readonly [key: string]: JsonValue | undefined };
+  null | boolean | number | string | readonly JsonValue[] | { readonly [key: string]: JsonValue | undefined };
 
 /** Bigints and strings keep the digits that a `number` would lose. */
 export type ExactNumber = number | bigint | string;

@@ -22,6 +22,7 @@ use std::path::{Path, PathBuf};
 
 pub use cache::{Cache, Key};
 pub use encoding::decode;
+pub use sdk::FILES as SDK_FILES;
 
 use crate::diagnostic::{Diagnostic, has_errors};
 use crate::model::{self, Limits, Model};
