@@ -11,7 +11,8 @@ pub use calendar::Calendars;
 pub use data::Subject;
 
 const PAGE: &str = include_str!("web/page.html");
-const STYLE: &str = include_str!("web/page.css");
+const STYLE: &str =
+    concat!(include_str!("web/graph.css"), include_str!("web/details.css"), include_str!("web/page.css"));
 /// From the npm package, by `build.rs`.
 const DAGRE: &str = include_str!(concat!(env!("OUT_DIR"), "/dagre.js"));
 

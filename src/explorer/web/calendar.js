@@ -26,9 +26,23 @@ export function drawCalendar({ counts, runs }) {
   const reasons = explained.map(([first, length, state, reason]) => {
     const [from, to] = [project.partitions[first], project.partitions[first + length - 1]];
     const range = length > 1 ? `${from} to ${to}` : from;
-    return html("li", {}, html("i", { class: state }), html("span", {}, html("b", {}, range), ` ${reason.join(range)}`));
+    return html(
+      "li",
+      {},
+      html("i", { class: state }),
+      html("span", {}, html("b", {}, range), ` ${reason.join(range)}`),
+    );
   });
   const totals = counts.map(([state, total]) => html("span", {}, html("i", { class: state }), `${total} ${state}`));
-  const grid = [...rows].map(([row, cells]) => html("div", { class: "period" }, html("span", {}, row), html("div", {}, cells)));
-  return html("div", { class: "calendar" }, html("p", { class: "totals" }, totals), grid, reading, html("ul", {}, reasons));
+  const grid = [...rows].map(([row, cells]) =>
+    html("div", { class: "period" }, html("span", {}, row), html("div", {}, cells)),
+  );
+  return html(
+    "div",
+    { class: "calendar" },
+    html("p", { class: "totals" }, totals),
+    grid,
+    reading,
+    html("ul", {}, reasons),
+  );
 }

@@ -9,6 +9,8 @@ import { fit, reveal } from "./viewport.js";
 const HEAD = 46;
 const ROW = 24;
 const LONGEST_NAME = 34;
+/** Among more edges than this, only those of the selected table stand out. */
+const CROWD = 150;
 
 /** @type {Layout} */
 let layout = { boxes: new Map(), routes: new Map() };
@@ -36,12 +38,26 @@ export function draw(scene, go) {
   const key = JSON.stringify([[...sizes], [...pairs.keys()]]);
   const moved = key !== laidOut;
   if (moved) {
-    layout = layOut(sizes, [...pairs.values()].flatMap(([from, to]) => (from === to ? [] : [[from, to]])));
+    layout = layOut(
+      sizes,
+      [...pairs.values()].flatMap(([from, to]) => (from === to ? [] : [[from, to]])),
+    );
     laidOut = key;
   }
   const links = scene.links.toSorted((a, b) => Number(b.tone === "dim") - Number(a.tone === "dim"));
-  const edges = svg("g", {}, links.map((link) => drawLink(scene, link)));
-  byId("scene").replaceChildren(edges, svg("g", {}, [...scene.cards].map(([table, card]) => drawCard(table, card, go))));
+  const edges = svg(
+    "g",
+    { class: links.length > CROWD ? "crowded" : "" },
+    links.map((link) => drawLink(scene, link)),
+  );
+  byId("scene").replaceChildren(
+    edges,
+    svg(
+      "g",
+      {},
+      [...scene.cards].map(([table, card]) => drawCard(table, card, go)),
+    ),
+  );
   const focus = [...scene.cards].find(([, card]) => card.tone === "focus");
   if (moved) fit(bounds(), focus && boxOf(focus[0]));
   else if (focus) reveal(boxOf(focus[0]));
@@ -101,6 +117,7 @@ function anchor(scene, { table, column }, leaving) {
 /** @type {(scene: Scene, link: Link) => SVGElement} */
 function drawLink(scene, { from, to, kind, tone }) {
   const [start, end] = [anchor(scene, from, true), anchor(scene, to, false)];
+  const near = [from, to].some(({ table }) => scene.cards.get(table)?.tone === "focus");
   const over = boxOf(from.table).y - 9;
   const loop = `C${start.x + 26} ${start.y} ${start.x + 26} ${over} ${start.x - 8} ${over}H${end.x + 8}
     C${end.x - 26} ${over} ${end.x - 26} ${end.y} ${end.x} ${end.y}`;
@@ -111,7 +128,7 @@ function drawLink(scene, { from, to, kind, tone }) {
   });
   return svg(
     "g",
-    { class: `link ${kind} ${tone}` },
+    { class: `link ${kind} ${tone}${near ? " near" : ""}` },
     svg("path", { d: `M${start.x} ${start.y}${from.table === to.table ? loop : curves.join("")}` }),
     svg("polygon", { points: `${end.x},${end.y} ${end.x - 7},${end.y - 3.5} ${end.x - 7},${end.y + 3.5}` }),
   );

@@ -28,11 +28,26 @@ export function describe(state, go) {
     html("p", { class: "quiet id" }, id),
     description !== null && html("p", { class: "description" }, description),
     labels.length > 0 && html("p", {}, labels.map(chip)),
-    html("dl", {}, facts.flatMap(([fact, value]) => [html("dt", {}, fact), html("dd", {}, value)])),
+    html(
+      "dl",
+      {},
+      facts.flatMap(([fact, value]) => [html("dt", {}, fact), html("dd", {}, value)]),
+    ),
     unknown && html("p", { class: "notice" }, "Its SQL could not be analysed, so any column may come from any input."),
-    section("Columns", columnsOf[state.table].map((column) => columnRow(column, state, go))),
+    section(
+      "Columns",
+      columnsOf[state.table].map((column) => columnRow(column, state, go)),
+    ),
     calendar && section("Partitions", drawCalendar(calendar), html("p", { class: "quiet" }, project.status)),
-    tests.length > 0 && section("Tests", html("ul", { class: "tests" }, tests.map((test) => html("li", {}, test)))),
+    tests.length > 0 &&
+      section(
+        "Tests",
+        html(
+          "ul",
+          { class: "tests" },
+          tests.map((test) => html("li", {}, test)),
+        ),
+      ),
     sql && section(sql.title, html("pre", {}, sql.text)),
   );
   panel.replaceChildren(content);
@@ -45,18 +60,31 @@ function columnRow(column, state, go) {
   const selected = column === state.column;
   const row = html(
     "button",
-    { class: "field", "data-path": path, "aria-pressed": String(selected), click: () => go({ column: selected ? null : column }) },
+    {
+      class: "field",
+      "data-path": path,
+      "aria-pressed": String(selected),
+      click: () => go({ column: selected ? null : column }),
+    },
     html("span", { class: "line" }, html("code", {}, name), html("span", { class: "type" }, type)),
     description !== null && html("span", { class: "description quiet" }, description),
     labels.length + tests.length > 0 &&
-      html("span", {}, labels.map(({ label }) => chip(label)), tests.map((test) => html("span", { class: "chip test" }, test))),
+      html(
+        "span",
+        {},
+        labels.map(({ label }) => chip(label)),
+        tests.map((test) => html("span", { class: "chip test" }, test)),
+      ),
     selected && labels.map((arrival) => labelPath(column, arrival)),
   );
   row.style.setProperty("--depth", String(ancestry(column).length - 1));
   return row;
 }
 
-/** How a label came to a column, from where it is declared. @type {(column: number, arrival: Arrival) => HTMLElement} */
+/**
+ * How a label came to a column, from where it is declared.
+ * @type {(column: number, arrival: Arrival) => HTMLElement}
+ */
 function labelPath(column, arrival) {
   const stops = [];
   /** @type {[number, Arrival | undefined]} */
@@ -70,6 +98,7 @@ function labelPath(column, arrival) {
   }
   const kept = stops.filter(({ note }, index) => stops.length <= MOST_STOPS || note || index === 0).reverse();
   const items = kept.map(({ name, note }) => html("span", {}, html("code", {}, name), note && html("small", {}, note)));
-  const skipped = kept.length < stops.length && html("small", {}, `through ${stops.length - kept.length} more columns, unchanged`);
+  const skipped =
+    kept.length < stops.length && html("small", {}, `through ${stops.length - kept.length} more columns, unchanged`);
   return html("span", { class: "path" }, items, skipped);
 }

@@ -18,7 +18,13 @@ export function layOut(sizes, pairs) {
   const span = ([from, to]) => Math.abs((ranks.get(to) ?? 0) - (ranks.get(from) ?? 0));
   const dense = pairs.reduce((sum, pair) => sum + span(pair) - 1, 0) > MOST_CROSSED_RANKS;
   const graph = new globalThis.dagre.graphlib.Graph();
-  graph.setGraph({ rankdir: "LR", ranksep: RANK_GAP, nodesep: CARD_GAP, edgesep: 12, ranker: dense ? "tight-tree" : undefined });
+  graph.setGraph({
+    rankdir: "LR",
+    ranksep: RANK_GAP,
+    nodesep: CARD_GAP,
+    edgesep: 12,
+    ranker: dense ? "tight-tree" : undefined,
+  });
   for (const [table, size] of sizes) graph.setNode(String(table), { ...size });
   // In a dense graph only neighbours decide the order. Longer edges are still drawn.
   for (const pair of pairs) if (!dense || span(pair) <= 1) graph.setEdge(String(pair[0]), String(pair[1]), {});
@@ -43,9 +49,14 @@ export function layOut(sizes, pairs) {
   return layout;
 }
 
-/** The length of the longest path to each card. @type {(sizes: Sizes, pairs: Pair[]) => Map<number, number>} */
+/**
+ * The length of the longest path to each card.
+ * @type {(sizes: Sizes, pairs: Pair[]) => Map<number, number>}
+ */
 function rank(sizes, pairs) {
-  const nodes = new Map([...sizes.keys()].map((table) => [table, { rank: 0, waits: 0, next: /** @type {number[]} */ ([]) }]));
+  const nodes = new Map(
+    [...sizes.keys()].map((table) => [table, { rank: 0, waits: 0, next: /** @type {number[]} */ ([]) }]),
+  );
   /** @type {(table: number) => { rank: number, waits: number, next: number[] }} */
   const node = (table) => nodes.get(table) ?? { rank: 0, waits: 0, next: [] };
   for (const [from, to] of pairs) {
@@ -62,7 +73,10 @@ function rank(sizes, pairs) {
   return new Map([...nodes].map(([table, { rank }]) => [table, rank]));
 }
 
-/** A column for each rank, with no care for crossings. @type {(sizes: Sizes, ranks: Map<number, number>) => Layout} */
+/**
+ * A column for each rank, with no care for crossings.
+ * @type {(sizes: Sizes, ranks: Map<number, number>) => Layout}
+ */
 function inColumns(sizes, ranks) {
   const pitch = [...sizes.values()].reduce((widest, { width }) => Math.max(widest, width), 0) + RANK_GAP;
   /** @type {number[]} */

@@ -79,7 +79,10 @@ document.title = `${project.name} · datoria`;
 byId("project").textContent = project.name;
 byId("counts").textContent = `${count(tables.length, "table")} · ${count(columns.length, "column")}`;
 byId("label").hidden = filters.length === 0;
-byId("label").append(html("option", { value: "" }, "Any label"), ...filters.map((filter) => html("option", {}, filter)));
+byId("label").append(
+  html("option", { value: "" }, "Any label"),
+  ...filters.map((filter) => html("option", {}, filter)),
+);
 
 byId("label").addEventListener("change", () => go({ label: control("label").value, column: null }));
 byId("scans").addEventListener("change", () => go({ scans: control("scans").checked }));

@@ -37,7 +37,10 @@ columns.forEach((column, index) => {
 /** @type {(column: number) => string} */
 export const columnName = (column) => `${tables[columns[column].table].name}.${columns[column].path}`;
 
-/** A label implies its domain. @type {(label: string, filter: string) => boolean} */
+/**
+ * A label implies its domain.
+ * @type {(label: string, filter: string) => boolean}
+ */
 const matches = (label, filter) => label === filter || label.startsWith(`${filter}.`);
 
 /** @type {(column: number, filter: string) => boolean} */
@@ -48,7 +51,10 @@ export const tableHas = (table, filter) =>
   tables[table].labels.some((label) => matches(label, filter)) ||
   columnsOf[table].some((column) => columnHas(column, filter));
 
-/** Every label in use, and every domain of one. @returns {string[]} */
+/**
+ * Every label in use, and every domain of one.
+ * @returns {string[]}
+ */
 export function labelFilters() {
   const onColumns = columns.flatMap((column) => column.labels.map(({ label }) => label));
   const labels = [...tables.flatMap((table) => table.labels), ...onColumns];

@@ -19,11 +19,16 @@ const inOrder = [...tables.keys()].sort((a, b) => collator.compare(tables[a].id,
 export function list(state, go) {
   const words = control("search").value.toLowerCase().split(/\s+/).filter(Boolean);
   const found = inOrder.filter(
-    (table) => words.every((word) => tableTexts[table].includes(word)) && (!state.label || tableHas(table, state.label)),
+    (table) =>
+      words.every((word) => tableTexts[table].includes(word)) && (!state.label || tableHas(table, state.label)),
   );
   const items = found.flatMap((table, index) => {
     const { name, dataset, kind } = tables[table];
-    const attributes = { class: kind, "aria-current": String(table === state.table), click: () => go({ table, column: null }) };
+    const attributes = {
+      class: kind,
+      "aria-current": String(table === state.table),
+      click: () => go({ table, column: null }),
+    };
     const item = html("button", attributes, name);
     return tables[found[index - 1]]?.dataset === dataset ? [item] : [html("h2", {}, dataset), item];
   });
@@ -31,7 +36,10 @@ export function list(state, go) {
   byId("results").replaceChildren(...(items.length ? items : [html("p", { class: "quiet" }, "Nothing matches.")]));
 }
 
-/** A word may name the table, as long as one is about the column. @type {(words: string[], state: State, go: Go) => HTMLElement[]} */
+/**
+ * A word may name the table, as long as one is about the column.
+ * @type {(words: string[], state: State, go: Go) => HTMLElement[]}
+ */
 function columnItems(words, state, go) {
   /** @type {(column: number, word: string) => boolean} */
   const isOwn = (column, word) =>
@@ -45,7 +53,11 @@ function columnItems(words, state, go) {
   if (found.length === 0) return [];
   const items = found.slice(0, MOST_COLUMNS).map((column) => {
     const click = () => go({ table: columns[column].table, column });
-    return html("button", { class: "column", "aria-current": String(column === state.column), click }, columnName(column));
+    return html(
+      "button",
+      { class: "column", "aria-current": String(column === state.column), click },
+      columnName(column),
+    );
   });
   const shown = found.length > MOST_COLUMNS ? `, the first ${MOST_COLUMNS}` : "";
   return [html("h2", {}, count(found.length, "column") + shown), ...items];

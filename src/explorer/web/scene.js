@@ -26,17 +26,24 @@ export function sceneOf(state) {
   return state.label ? labelScene(state) : tableScene(state);
 }
 
-/** Nearest first. @type {(roots: number[], next: (item: number) => number[]) => number[]} */
+/**
+ * Nearest first.
+ * @type {(roots: number[], next: (item: number) => number[]) => number[]}
+ */
 function reach(roots, next) {
   const found = new Set(roots);
   for (const item of found) for (const other of next(item)) found.add(other);
   return [...found];
 }
 
-/** The nearest of both sides, so that a long side does not crowd out the other. @type {(up: number[], down: number[], state: State) => Set<number>} */
+/**
+ * The nearest of both sides, so that a long side does not crowd out the other.
+ * @type {(up: number[], down: number[], state: State) => Set<number>}
+ */
 function nearest(up, down, state) {
+  const most = isLarge && !state.everything ? READABLE / 2 : tables.length;
   const kept = new Set();
-  for (let at = 0; at < Math.max(up.length, down.length) && (state.everything || kept.size < READABLE / 2 || !isLarge); at++) {
+  for (let at = 0; at < Math.max(up.length, down.length) && kept.size < most; at++) {
     for (const side of [up, down]) if (at < side.length) kept.add(side[at]);
   }
   return kept;
@@ -80,7 +87,10 @@ function labelScene({ label, table: selected }) {
   const cards = new Map();
   for (const table of labelled) {
     const rows = labelled.length > READABLE ? [] : columnsOf[table].filter((column) => columnHas(column, label));
-    cards.set(table, { tone: table === selected ? "focus" : "plain", rows: new Map(rows.map((row) => [row, "plain"])) });
+    cards.set(table, {
+      tone: table === selected ? "focus" : "plain",
+      rows: new Map(rows.map((row) => [row, "plain"])),
+    });
   }
   /** @type {(column: number) => boolean} */
   const isShown = (column) => cards.get(columns[column].table)?.rows.has(column) ?? false;
@@ -94,7 +104,12 @@ function labelScene({ label, table: selected }) {
 
 /** @type {(from: number, to: number, kind: string, tone: Tone) => Link} */
 function link(from, to, kind, tone) {
-  return { from: { table: columns[from].table, column: from }, to: { table: columns[to].table, column: to }, kind, tone };
+  return {
+    from: { table: columns[from].table, column: from },
+    to: { table: columns[to].table, column: to },
+    kind,
+    tone,
+  };
 }
 
 /** @type {(from: number, table: number, tone: Tone) => Link} */
@@ -106,14 +121,19 @@ function scan(from, table, tone) {
 function columnScene(selected, state) {
   /** @type {Link[]} */
   const links = [];
-  /** Whether a table's scans are still to be followed; unknown lineage always is. */
   const entered = new Set();
-  /** @type {(table: number) => boolean} */
+  /**
+   * Unknown lineage is kept as scans, and always shown.
+   * @type {(table: number) => boolean}
+   */
   const scansCount = (table) => state.scans || tables[table].unknown;
   const up = reach(leavesOf[selected], (column) => {
     const { table } = columns[column];
-    const found = leavesOf[column].flatMap((leaf) => columns[leaf].edges.map(([from, kind]) => link(from, column, kind, "up")));
-    if (scansCount(table) && !entered.has(table)) found.push(...tables[table].scans.map((from) => scan(from, table, "up")));
+    const found = leavesOf[column].flatMap((leaf) =>
+      columns[leaf].edges.map(([from, kind]) => link(from, column, kind, "up")),
+    );
+    if (scansCount(table) && !entered.has(table))
+      found.push(...tables[table].scans.map((from) => scan(from, table, "up")));
     entered.add(table);
     links.push(...found);
     return found.map(({ from }) => from.column ?? -1);
@@ -133,7 +153,11 @@ function columnScene(selected, state) {
   /** @type {Map<number, Card>} */
   const cards = new Map();
   /** @type {[Tone, number[]][]} */
-  const sides = [["focus", leavesOf[selected]], ["up", up], ["down", down]];
+  const sides = [
+    ["focus", leavesOf[selected]],
+    ["up", up],
+    ["down", down],
+  ];
   for (const [tone, side] of sides) {
     for (const column of side.filter((own) => shown.has(columns[own].table))) {
       const card = cards.get(columns[column].table) ?? { tone, rows: new Map() };

@@ -8,6 +8,7 @@ const view = { x: 0, y: 0, scale: 1 };
 const MARGIN = 48;
 /** Below this, names cannot be read. */
 const LEGIBLE = 0.6;
+const CLOSE = 0.8;
 
 function apply() {
   byId("scene").setAttribute("transform", `translate(${view.x} ${view.y}) scale(${view.scale})`);
@@ -30,14 +31,29 @@ function centre(box, scale) {
   apply();
 }
 
-/** Shows all of `bounds`; or, if that would be too small to read, the surroundings of `focus`. @type {(bounds: Box, focus?: Box) => void} */
+/**
+ * Shows all of `bounds`; or, if that would be too small to read, the surroundings of `focus`.
+ * @type {(bounds: Box, focus?: Box) => void}
+ */
 export function fit(bounds, focus) {
-  const room = Math.min((canvas.clientWidth - MARGIN) / bounds.width, (canvas.clientHeight - 3 * MARGIN) / bounds.height);
-  if (focus && room < LEGIBLE) centre(focus, 0.8);
-  else centre(bounds, Math.max(0.005, Math.min(room, 1.15)));
+  const room = Math.min(
+    (canvas.clientWidth - MARGIN) / bounds.width,
+    (canvas.clientHeight - 3 * MARGIN) / bounds.height,
+  );
+  if (!focus || room >= LEGIBLE) {
+    centre(bounds, Math.max(0.005, Math.min(room, 1.15)));
+    return;
+  }
+  // As near to the focus as can be without showing the emptiness beside the graph.
+  const half = Math.min(bounds.width, (canvas.clientWidth - MARGIN) / CLOSE) / 2;
+  const x = Math.min(Math.max(focus.x + focus.width / 2, bounds.x + half), bounds.x + bounds.width - half);
+  centre({ ...focus, x, width: 0 }, CLOSE);
 }
 
-/** Brings a box into sight, if it is not. @type {(box: Box) => void} */
+/**
+ * Brings a box into sight, if it is not.
+ * @type {(box: Box) => void}
+ */
 export function reveal(box) {
   const x = view.x + (box.x + box.width / 2) * view.scale;
   const y = view.y + (box.y + box.height / 2) * view.scale;
