@@ -61,7 +61,7 @@ impl Project {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_datoria"));
+        let mut command = Command::new(binary());
         command.current_dir(self.root()).args(args).env("NO_COLOR", "1").stdin(Stdio::null());
         command
     }
@@ -82,8 +82,14 @@ impl Project {
     }
 }
 
+/// Cargo runs tests there.
 pub fn checkout() -> PathBuf {
-    PathBuf::from(env!("CARGO_MANIFEST_DIR"))
+    std::env::current_dir().unwrap()
+}
+
+/// Found from the test's own place, so that a build folder can be moved.
+pub fn binary() -> PathBuf {
+    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("datoria")
 }
 
 #[derive(Debug)]
