@@ -158,7 +158,7 @@ impl Flow {
         let mut pending = self.scans.clone();
         while let Some(origin) = pending.pop() {
             match origin {
-                Origin::Column(column) => drop(columns.insert(column)),
+                Origin::Column(column) => _ = columns.insert(column),
                 Origin::Step(index) if !std::mem::replace(&mut seen[index], true) => {
                     pending.extend(&self.steps[index].inputs);
                 }

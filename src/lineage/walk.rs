@@ -30,7 +30,17 @@ pub struct Reach<'a> {
 impl Walk {
     /// The edges at `column`, in the walk's direction. A struct stands for its fields.
     pub fn links<'a>(&self, graph: &'a Graph, column: ColumnIx) -> Vec<Link<'a>> {
-        let shown = |relation: &RelationIx| self.scans || graph[*relation].unknown;
+        self.links_where(graph, column, |_| true)
+    }
+
+    /// Without the scans of tables that are not `wanted`.
+    fn links_where<'a>(
+        &self,
+        graph: &'a Graph,
+        column: ColumnIx,
+        wanted: impl Fn(RelationIx) -> bool,
+    ) -> Vec<Link<'a>> {
+        let shown = |relation: &RelationIx| (self.scans || graph[*relation].unknown) && wanted(*relation);
         if !self.forward {
             let values = graph.leaves(column).flat_map(|leaf| graph.value_links(leaf));
             let scans = Some(graph[column].relation).filter(shown).into_iter().flat_map(|own| graph.scan_links(own));
@@ -72,7 +82,9 @@ impl Walk {
         let mut entered = HashSet::new();
         let mut pending: VecDeque<_> = roots.iter().map(|root| (*root, 0)).collect();
         while let Some((column, depth)) = pending.pop_front().filter(|(_, depth)| self.passes(*depth)) {
-            for link in self.links(graph, column) {
+            // All of a table's columns share its scans, so the first to be reached speaks for the rest.
+            let first = self.forward || entered.insert(Holder::Table(graph[column].relation));
+            for link in self.links_where(graph, column, |_| first) {
                 if !reach.links.insert(link) || (self.forward && !entered.insert(link.to)) {
                     continue;
                 }

@@ -89,7 +89,10 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     let reach = walk.reach(&graph, &roots);
     let selection = Selection { graph: &graph, relations, roots, walk, reach, args: &args };
     let lines = match session.format {
-        Format::Json => return Ok(output::print_json(&json::lineage(&selection))),
+        Format::Json => {
+            output::print_json(&json::lineage(&selection));
+            Vec::new()
+        }
         Format::Dot => diagram::dot(&selection),
         Format::Mermaid => diagram::mermaid(&selection),
         Format::Openlineage => openlineage::lines(&project, &selection, session.now),

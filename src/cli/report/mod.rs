@@ -36,7 +36,8 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     let project = session.project()?;
     let mut reports = all(&project.model);
     if args.list {
-        return Ok(list(&reports, session.format));
+        list(&reports, session.format);
+        return Ok(());
     }
     if let Some(name) = &args.name {
         let names: Vec<_> = reports.iter().map(|report| report.name.clone()).collect();

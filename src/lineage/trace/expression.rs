@@ -165,7 +165,6 @@ impl Tracer<'_> {
                 let left = self.expr(left);
                 Traced::Whole(self.step(Op::Modify(Callee::BuiltIn("$in")), [&left, &output]))
             }
-            _ => self.give_up(),
         }
     }
 

@@ -77,7 +77,6 @@ impl Tracer<'_> {
                 self.relation(input);
                 self.scan([&**percent]);
             }
-            _ => self.understood = false,
         });
     }
 
@@ -94,7 +93,10 @@ impl Tracer<'_> {
 
     fn read(&mut self, id: &ObjectId, columns: &[Column]) {
         let graph = self.graph;
-        let Some(relation) = graph.relation_of(id) else { return self.understood = false };
+        let Some(relation) = graph.relation_of(id) else {
+            self.understood = false;
+            return;
+        };
         self.reads.insert(relation);
         let values: Vec<_> = graph.top_columns(relation).map(|column| self.stored(column)).collect();
         self.define(columns, values);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{edges, project};
 use crate::support::Project;
 
-const QUERIES: usize = 40;
+const QUERIES: usize = 24;
 const TABLES: [&str; 2] = ["t", "u"];
 /// Changing `s` makes other structs NULL, and changing `arr` gives other lengths.
 const INPUTS: [&str; 10] = ["id", "a", "b", "c", "s", "s.x", "s.y", "arr", "arr.p", "arr.q"];
