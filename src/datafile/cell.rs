@@ -1,5 +1,6 @@
 //! The text of one cell as a value of its column's type.
 
+use chrono::NaiveDate;
 use data_encoding::{BASE64, BASE64_NOPAD, BASE64URL, BASE64URL_NOPAD};
 
 use crate::model::{FileOptions, Type, Value};
@@ -100,10 +101,25 @@ impl Spelling {
         if self.surveyed { Err(fault()) } else { Ok(()) }
     }
 
+    /// A short cut for the spellings that fill most large files.
+    fn usual(&self, text: &str, ty: &Type) -> Option<Value> {
+        match ty {
+            Type::Int64 => text.parse().ok().map(Value::Int64),
+            Type::Float64 if self.decimal == Some('.') => {
+                text.parse().ok().filter(|x: &f64| x.is_normal()).map(Value::Float64)
+            }
+            Type::Date => iso_date(text.as_bytes()).map(Value::Date),
+            _ => None,
+        }
+    }
+
     /// Reads a scalar. Text is kept exactly; around anything else, white space is passed over.
     pub fn read(&mut self, text: &str, ty: &Type) -> Result<Value, Fault> {
         if *ty == Type::String {
             return Ok(Value::String(text.to_owned()));
+        }
+        if let Some(value) = self.usual(text, ty) {
+            return Ok(value);
         }
         let text = text.trim();
         match ty {
@@ -119,6 +135,13 @@ impl Spelling {
             _ => Value::parse(text, ty).map_err(Fault::new),
         }
     }
+}
+
+fn iso_date(text: &[u8]) -> Option<NaiveDate> {
+    let number = |digits: &[u8]| digits.iter().try_fold(0, |n, digit| Some(n * 10 + char::from(*digit).to_digit(10)?));
+    let [year @ .., b'-', m1, m2, b'-', d1, d2] = text else { return None };
+    let year = (year.len() == 4).then(|| number(year))?.filter(|year| *year > 0)?;
+    NaiveDate::from_ymd_opt(year as i32, number(&[*m1, *m2])?, number(&[*d1, *d2])?)
 }
 
 fn boolean(text: &str) -> Option<bool> {

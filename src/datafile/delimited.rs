@@ -135,11 +135,14 @@ impl Layout {
         values: &mut [Value],
     ) -> Result<(), (Cell, Option<&'a str>, Fault)> {
         values.fill(Value::Null);
+        // A writer that quotes everything has only "" with which to say NULL.
+        let quotes_all = self.header.cells.iter().chain(&record.cells).all(|cell| cell.quoted);
         for (&cell, target) in record.cells.iter().zip(&self.targets) {
             match *target {
                 Some(index) => {
                     let field = &fields[index];
-                    values[index] = value(&record.bytes(cell), cell.quoted, field, options, spelling)
+                    let is_text = cell.quoted && (!quotes_all || field.mode == Mode::Required);
+                    values[index] = value(&record.bytes(cell), is_text, field, options, spelling)
                         .map_err(|fault| (cell, Some(field.name.as_str()), fault))?;
                 }
                 None if record.is_blank(cell) || options.ignore_unknown_columns => {}
@@ -155,7 +158,7 @@ impl Layout {
 
 fn value(
     bytes: &[u8],
-    quoted: bool,
+    empty_is_text: bool,
     field: &Field,
     options: &FileOptions,
     spelling: &mut Spelling,
@@ -166,7 +169,7 @@ fn value(
         _ => None,
     };
     let (content, empty) = match scalar {
-        Some(Type::String) => (&*text, text.is_empty() && !quoted),
+        Some(Type::String) => (&*text, text.is_empty() && !empty_is_text),
         _ => (text.trim(), text.trim().is_empty()),
     };
     match scalar {

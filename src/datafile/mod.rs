@@ -12,6 +12,8 @@ mod number;
 mod parquet;
 mod pass;
 mod records;
+#[cfg(test)]
+mod tests;
 
 use std::io::{BufRead, Read};
 use std::path::PathBuf;

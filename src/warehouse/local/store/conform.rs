@@ -4,8 +4,10 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use crate::model::{Field, FieldKind, Mode, Type, Value};
-use crate::sql::coerce;
+use crate::sql::tree::{Cast, ColumnId, Expr, ExprKind};
+use crate::sql::{Span, coerce};
 use crate::warehouse::local::engine::{Callback, Engine, column_type, identifier, raise, string};
+use crate::warehouse::local::scalars::{self, Fault, Implementation};
 use crate::warehouse::{Error, Result};
 
 /// Keep it for as long as its SQL runs, and make that SQL before a transaction begins.
@@ -50,15 +52,7 @@ impl<'a> Conformer<'a> {
         match (&from.kind, &to.kind) {
             (FieldKind::Scalar(old), FieldKind::Scalar(new)) if old == new => Ok(value.to_owned()),
             (FieldKind::Scalar(old), FieldKind::Scalar(new)) if coerce::castable(old, new) => {
-                let (name, from, to) = (to.name.clone(), old.clone(), new.clone());
-                let run = move |values: &[Value]| {
-                    cast(values.first().unwrap_or(&Value::Null), &from, &to)
-                        .map_err(|why| Error::Query(format!("a value of `{name}` cannot become {to}: {why}")))
-                };
-                let callback = self.engine.callback(std::slice::from_ref(old), new, false, Arc::new(run))?;
-                let sql = callback.sql([value]);
-                self.casts.borrow_mut().push(callback);
-                Ok(sql)
+                self.cast(value, &to.name, old, new)
             }
             (FieldKind::Struct(_), FieldKind::Struct(new)) if from.ty() == to.ty() && !has_arrays(new) => {
                 Ok(value.to_owned())
@@ -75,10 +69,27 @@ impl<'a> Conformer<'a> {
             }
         }
     }
-}
 
-fn cast(value: &Value, _from: &Type, to: &Type) -> std::result::Result<Value, String> {
-    if *value == Value::Null { Ok(Value::Null) } else { Value::parse(&value.text(), to) }
+    fn cast(&self, value: &str, name: &str, from: &Type, to: &Type) -> Result<String> {
+        let column = Expr { kind: ExprKind::Column(ColumnId(0)), ty: from.clone(), span: Span::default() };
+        let cast = Cast { value: column, safe: false, implicit: false, format: None, time_zone: None };
+        let kernel = match scalars::cast(&cast, to) {
+            Some(Implementation::Native(template)) => return Ok(format!("({})", template.replace("{0}", value))),
+            Some(Implementation::Guarded(_, kernel) | Implementation::Rust(kernel)) => kernel,
+            None => return Err(Error::Unsupported(format!("changing `{name}` from {from} to {to}"))),
+        };
+        let failure = format!("a value of `{name}` cannot become {to}");
+        let run = move |values: &[Value]| {
+            (kernel.run)(values).map_err(|fault| match fault {
+                Fault::Invalid(why) => Error::Query(format!("{failure}: {why}")),
+                Fault::Unsupported(what) => Error::Unsupported(what),
+            })
+        };
+        let callback = self.engine.callback(std::slice::from_ref(from), to, false, Arc::new(run))?;
+        let sql = callback.sql([value]);
+        self.casts.borrow_mut().push(callback);
+        Ok(sql)
+    }
 }
 
 fn has_arrays(fields: &[Field]) -> bool {

@@ -10,8 +10,8 @@ use super::database::{Database, append, fetch};
 use super::keys;
 use crate::model::{ObjectId, Partition, Partitioning, Table};
 use crate::plan::facts::{Contents, Facts, Ledger, Note, NoteKind, Record, Version, Wanted};
-use crate::warehouse::Result;
 use crate::warehouse::local::engine::{Connection, translate};
+use crate::warehouse::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Origin {
@@ -118,7 +118,7 @@ impl Database {
                 entry.contents = Some(Contents::default());
             }
         }
-        gather_partitions(&connection, &mut gathered)?;
+        gather_sparingly(&connection, &mut gathered)?;
         gather_notes(&connection, &mut gathered)?;
 
         let mut facts = Facts::default();
@@ -189,6 +189,21 @@ impl Database {
         let sql = format!("SELECT 1 FROM datoria_partitions WHERE object = {object} AND origin <> '{origin}' LIMIT 1");
         Ok(fetch(&self.engine.connect()?, &sql, |_| Ok(()))?.is_empty())
     }
+}
+
+/// DuckDB keeps the blocks that it has scanned, which for a long ledger is as much again as its records.
+fn gather_sparingly(connection: &Connection, gathered: &mut HashMap<i64, Gathered<'_>>) -> Result<()> {
+    let limit = |limit: &str| connection.execute_batch(&format!("SET memory_limit = '{limit}'")).map_err(translate);
+    let sql = "SELECT current_setting('memory_limit') FROM datoria_partitions HAVING count(*) > 200000";
+    if let [usual] = &fetch(connection, sql, |row| row.get::<_, String>(0))?[..] {
+        let scanned = limit("24 MB").and_then(|()| gather_partitions(connection, gathered));
+        limit(usual)?;
+        // If that was too little, a second scan replaces whatever the first one gathered.
+        if !matches!(scanned, Err(Error::Environment(_))) {
+            return scanned;
+        }
+    }
+    gather_partitions(connection, gathered)
 }
 
 /// Streams, so that the rows are never all in memory beside the ledgers.

@@ -12,7 +12,7 @@ use duckdb::params;
 use super::database::{Database, append, fetch};
 use super::intake::Intake;
 use super::keys;
-use super::ledger::Origin;
+use super::ledger::{self, Origin};
 use crate::datafile::{self, DataFile};
 use crate::diagnostic::Diagnostic;
 use crate::model::{Field, FileOptions, Partition, Table};
@@ -83,6 +83,13 @@ impl Database {
         let kept: BTreeSet<_> = same.iter().map(|file| &file.name).collect();
         let outdated = before.iter().filter(|(name, _)| !kept.contains(name));
         let mut affected: BTreeSet<_> = outdated.flat_map(|(_, known)| partitions(known)).collect();
+        // A migration may have left rows whose files are no longer remembered.
+        if same.is_empty() {
+            let object = self.destination(&self.catalog(), table)?.number;
+            let stored = ledger::partitions(&self.engine.connect()?, object, table)?.into_iter();
+            affected
+                .extend(stored.filter(|(_, (_, origin))| *origin == Origin::LocalData).map(|(partition, _)| partition));
+        }
         let mut intake = Intake::new(&self.engine, table)?;
         for file in changed {
             let covered = intake.add(file, options)?;

@@ -47,6 +47,10 @@ impl Database {
         self.transaction(|connection| {
             connection.run(&format!("DELETE FROM {} WHERE {}", stored.name, keys::among(table, &partitions)))?;
             let count = connection.run(&format!("INSERT INTO {} {} {rows}", stored.name, keys::column_names(table)))?;
+            // Should the table get its localData back, the files must be read again.
+            if stored.loaded {
+                connection.run(&format!("DELETE FROM datoria_files WHERE object = {}", stored.number))?;
+            }
             ledger::record_executions(connection, stored.number, records)?;
             Ok(count as u64)
         })
