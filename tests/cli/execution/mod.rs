@@ -4,3 +4,4 @@ mod cases;
 mod fusion;
 mod random_query;
 mod scale;
+mod stored;

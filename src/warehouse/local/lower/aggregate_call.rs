@@ -102,7 +102,9 @@ impl Lowering<'_> {
         let collation = args.first().map(|arg| arg.collation.clone()).unwrap_or_default();
         match (name, args.as_slice(), having) {
             ("ANY_VALUE", [value], Some((max, by))) => return self.value_at_extreme(&over, value, &by, max),
-            ("MAX_BY" | "MIN_BY", [value, by], None) => return self.value_at_extreme(&over, value, by, name == "MAX_BY"),
+            ("MAX_BY" | "MIN_BY", [value, by], None) => {
+                return self.value_at_extreme(&over, value, by, name == "MAX_BY");
+            }
             (_, _, Some((max, by))) => over = self.having(select, &over, &by, max, rows)?,
             _ => {}
         }
@@ -110,6 +112,8 @@ impl Lowering<'_> {
             over = self.distinct_rows(select, over, call, value, rows)?;
         }
         let text = match (name, args.as_slice()) {
+            // DuckDB counts less than nothing in a frame that ends before it starts.
+            ("COUNT", []) if rows.over.is_some() => format!("greatest({}, 0)", over.call("count", "*")),
             ("COUNT", []) => over.call("count", "*"),
             ("COUNT", [value]) => over.call("count", &value.text),
             ("COUNTIF", [value]) => over.only(value.text.clone()).call("count", &value.text),
@@ -163,14 +167,21 @@ impl Lowering<'_> {
     }
 
     fn value_at_extreme(&mut self, over: &Over, value: &Sql, by: &Sql, max: bool) -> Result<Sql> {
-        let (function, by) = match (&by.ty, max) {
-            (Type::Array(_) | Type::Struct(_), _) => return Err(unsupported(format!("the least or greatest {}", by.ty))),
+        let (function, key) = match (&by.ty, max) {
+            (Type::Array(_) | Type::Struct(_), _) => {
+                return Err(unsupported(format!("the least or greatest {}", by.ty)));
+            }
             (Type::Float64, false) => ("arg_max_null", format!("-{by}")),
             _ => (if max { "arg_max_null" } else { "arg_min_null" }, self.canonical(by.clone())?.text),
         };
-        // DuckDB passes a bare decimal through DOUBLE here.
-        let wrapped = Over { distinct: false, ..over.clone() }.call(function, &format!("{{f0: {value}}}, {by}"));
-        Ok(value.spelt(format!("struct_extract({wrapped}, 'f0')")))
+        let over = Over { distinct: false, ..over.clone() };
+        // DuckDB would pass a bare decimal through DOUBLE.
+        let found = format!("struct_extract({}, 'f0')", over.call(function, &format!("{{f0: {value}}}, {key}")));
+        Ok(value.spelt(match by.ty {
+            // No row equals an extreme of NaN.
+            Type::Float64 => format!("CASE WHEN NOT isnan({}) THEN {found} END", over.call("max", &by.text)),
+            _ => found,
+        }))
     }
 
     /// HAVING MAX or MIN: only the rows where `by` is at its extreme.
@@ -179,7 +190,7 @@ impl Lowering<'_> {
         let group = Over { window: Some(partition_by(groups)), ..over.clone() };
         let extreme = self.fresh(&by.ty, &by.collation);
         select.extend(vec![(extreme.text.clone(), self.extreme(&group, by, max)?)]);
-        Ok(over.only(format!("{} = {}", self.canonical(by.clone())?, self.canonical(extreme)?)))
+        Ok(over.only(self.equal(by, &extreme)?))
     }
 
     fn distinct_rows(
@@ -202,7 +213,8 @@ impl Lowering<'_> {
         }
         let groups = rows.groups.as_ref().ok_or_else(|| unsupported("DISTINCT of this type with grouping sets"))?;
         let filters = over.filters.iter().map(|filter| format!("({filter})"));
-        let kinds: Vec<_> = groups.iter().cloned().chain(filters).chain([self.canonical(value.clone())?.text]).collect();
+        let kinds: Vec<_> =
+            groups.iter().cloned().chain(filters).chain([self.canonical(value.clone())?.text]).collect();
         let is_first = self.name('c');
         let row = format!("row_number() OVER ({}{})", partition_by(&kinds), order_by(&rows.order));
         select.extend(vec![(is_first.clone(), format!("({row} = 1)"))]);

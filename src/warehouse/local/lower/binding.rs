@@ -32,13 +32,13 @@ impl Lowering<'_> {
             })?;
             match mapped {
                 Some(result) => return Ok(result),
-                None if !value.traits.volatile && !(has_room && value.text.contains("lambda ")) => return body(self, value),
+                None if !value.traits.volatile && !(has_room && value.text.contains("lambda ")) => {
+                    return body(self, value);
+                }
                 None => {}
             }
         }
-        let column = self.fresh(&value.ty, &value.collation);
-        let beneath = self.place.beneath.as_mut().ok_or_else(|| unsupported("a random argument in a join's condition"))?;
-        beneath.push((column.text.clone(), value.text));
+        let column = self.beneath(value).ok_or_else(|| unsupported("a random argument in a join's condition"))?;
         self.read(column.traits)?;
         body(self, column)
     }
@@ -69,12 +69,17 @@ impl Lowering<'_> {
         self.share_all(&values, |this, shared| body(this, std::array::from_fn(|i| &shared[i])))
     }
 
-    pub fn share_all(&mut self, values: &[Sql], body: impl FnOnce(&mut Self, &[Sql]) -> Result<String>) -> Result<String> {
+    pub fn share_all(
+        &mut self,
+        values: &[Sql],
+        body: impl FnOnce(&mut Self, &[Sql]) -> Result<String>,
+    ) -> Result<String> {
         if values.iter().all(Sql::is_cheap) {
             return body(self, values);
         }
         let name = self.name('e');
-        let fields = values.iter().enumerate().map(|(i, like)| self.variable(like, &format!("struct_extract({name}, 'f{i}')")));
+        let fields =
+            values.iter().enumerate().map(|(i, like)| self.variable(like, &format!("struct_extract({name}, 'f{i}')")));
         let fields: Vec<_> = fields.collect();
         let body = body(self, &fields)?;
         Ok(format!("list_extract(list_transform([{}], lambda {name}: {body}), 1)", struct_of(values)))

@@ -1,10 +1,11 @@
 //! Operators, and the functions that the lowering must write itself. The rest are `scalars`'.
 
 use super::collation::Collation;
+use super::relation::COUNTLESS;
 use super::state::{Lowering, Sql, invalid, null, unsupported};
 use crate::model::{Type, Value};
 use crate::sql::tree::{Call, Expr, ExprKind};
-use crate::warehouse::Result;
+use crate::warehouse::{Error, Result};
 
 impl Lowering<'_> {
     pub fn call(&mut self, call: &Call, ty: &Type) -> Result<Sql> {
@@ -17,7 +18,9 @@ impl Lowering<'_> {
             ("$or", _) => self.connective("OR", written)?,
             ("RAND", []) => self.volatile("random()")?,
             ("GENERATE_UUID", []) => self.volatile("CAST(uuid() AS VARCHAR)")?,
-            ("CURRENT_TIMESTAMP" | "CURRENT_DATE" | "CURRENT_DATETIME" | "CURRENT_TIME", _) => self.current(call, ty)?,
+            ("CURRENT_TIMESTAMP" | "CURRENT_DATE" | "CURRENT_DATETIME" | "CURRENT_TIME", _) => {
+                self.current(call, ty)?
+            }
             _ => {
                 let args = self.exprs(written)?;
                 return self.strict_call(call, &args, ty);
@@ -53,7 +56,9 @@ impl Lowering<'_> {
                 })?;
                 return Ok(value.spelt(text));
             }
-            ("NULLIFZERO", [value]) => self.share([value], |_, [value]| Ok(format!("nullif({value}, {})", zero(ty))))?,
+            ("NULLIFZERO", [value]) => {
+                self.share([value], |_, [value]| Ok(format!("nullif({value}, {})", zero(ty))))?
+            }
             ("ZEROIFNULL", [value]) => format!("coalesce({value}, {})", zero(ty)),
             ("ERROR", [message]) => {
                 let safe = call.safe;
@@ -71,7 +76,7 @@ impl Lowering<'_> {
             }
             ("$negate", [value]) if matches!(ty, Type::Int64 | Type::Numeric | Type::Float64) => format!("(- {value})"),
             ("$add" | "$subtract" | "$multiply" | "$divide", [a, b]) if *ty == Type::Float64 && a.ty == b.ty => {
-                self.float_arithmetic(symbol(name), a, b)?
+                self.float_arithmetic(call, args)?
             }
             _ if name.contains("like") => self.like(name, written, args)?,
             _ => {
@@ -89,21 +94,10 @@ impl Lowering<'_> {
     }
 
     /// DuckDB follows IEEE 754, where BigQuery fails on an overflow or a division by zero.
-    fn float_arithmetic(&mut self, symbol: char, a: &Sql, b: &Sql) -> Result<String> {
-        let checked = self.rust(&[a, b], &Type::Float64, move |args| {
-            let [Value::Float64(a), Value::Float64(b)] = *args else { return Ok(Value::Null) };
-            let result = match symbol {
-                '+' => a + b,
-                '-' => a - b,
-                '*' => a * b,
-                _ if b == 0.0 => return Err(invalid(format!("division by zero: {} / 0", args[0].text()))),
-                _ => a / b,
-            };
-            if result.is_infinite() && a.is_finite() && b.is_finite() {
-                return Err(invalid(format!("floating point overflow: {} {symbol} {}", args[0].text(), args[1].text())));
-            }
-            Ok(Value::Float64(result))
-        })?;
+    fn float_arithmetic(&mut self, call: &Call, args: &[Sql]) -> Result<String> {
+        let checked = self.scalar(call.function.name, &call.args, args, &Type::Float64, false)?;
+        let (checked, symbol) = (checked.ok_or_else(|| cannot_run(call))?, symbol(call.function.name));
+        let (a, b) = (&args[0], &args[1]);
         // Repeating anything but a small operand would cost more than the callback does.
         if [a, b].iter().any(|operand| !operand.is_cheap() || operand.text.len() > 80) {
             return Ok(checked);
@@ -115,10 +109,14 @@ impl Lowering<'_> {
         let first = i64::from(name.ends_with("ordinal"));
         // To DuckDB a negative position counts from the end, and one past the end is NULL.
         let within = |position: &Sql, length: &str| {
-            format!("CASE WHEN {position} >= {first} AND {position} < {length} + {first} THEN {position} + {}", 1 - first)
+            format!(
+                "CASE WHEN {position} >= {first} AND {position} < {length} + {first} THEN {position} + {}",
+                1 - first
+            )
         };
         if name.starts_with("$safe") {
-            let index = self.share([position], |_, [position]| Ok(within(position, &i32::MAX.to_string()) + " END"))?;
+            let index =
+                self.share([position], |_, [position]| Ok(within(position, &COUNTLESS.to_string()) + " END"))?;
             return Ok(format!("list_extract({array}, {index})"));
         }
         self.share([array, position], |this, [array, position]| {
@@ -169,6 +167,6 @@ fn zero(ty: &Type) -> Sql {
     Sql::literal(&zero, ty)
 }
 
-fn cannot_run(call: &Call) -> crate::warehouse::Error {
+fn cannot_run(call: &Call) -> Error {
     unsupported(format!("{}, which does not run on the local warehouse", call.function.label()))
 }

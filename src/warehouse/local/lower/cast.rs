@@ -5,14 +5,17 @@ use super::expr::struct_of;
 use super::scalar::any_value;
 use super::state::{Lowering, Sql, null, unsupported};
 use crate::model::{Type, Value};
+use crate::sql::coerce;
 use crate::sql::tree::{Cast, ExprKind};
+use crate::warehouse::Result;
 use crate::warehouse::local::engine::{Layout, type_in};
 use crate::warehouse::local::scalars;
-use crate::warehouse::Result;
 
 impl Lowering<'_> {
     pub fn cast(&mut self, cast: &Cast, to: &Type) -> Result<Sql> {
-        if cast.format.is_none() && matches!(cast.value.kind, ExprKind::Literal(Value::Null) | ExprKind::Untyped(Value::Null)) {
+        if cast.format.is_none()
+            && matches!(cast.value.kind, ExprKind::Literal(Value::Null) | ExprKind::Untyped(Value::Null))
+        {
             return Ok(Sql::new(null(to), to));
         }
         let mut args = vec![self.expr(&cast.value)?];
@@ -27,7 +30,7 @@ impl Lowering<'_> {
         let value = &args[0];
         match (&value.ty, to) {
             _ if cast.format.is_some() => self.convert_scalar(cast, args, to),
-            (from, _) if is_same(from, to) => Ok(value.text.clone()),
+            (from, _) if coerce::equivalent(from, to) => Ok(value.text.clone()),
             (Type::Int64, Type::Float64 | Type::Numeric | Type::Bool)
             | (Type::Bool, Type::Int64)
             | (Type::Date, Type::DateTime | Type::Timestamp)
@@ -35,13 +38,16 @@ impl Lowering<'_> {
                 Ok(format!("CAST({value} AS {})", type_in(Layout::Computed, to)))
             }
             (Type::DateTime, Type::Timestamp) | (Type::Timestamp, Type::DateTime) => Ok(value.text.clone()),
-            (Type::Array(_), Type::Array(_)) | (Type::Struct(_), Type::Struct(_)) => self.convert_parts(value, to, cast.safe),
+            (Type::Array(_), Type::Array(_)) | (Type::Struct(_), Type::Struct(_)) => {
+                self.convert_parts(value, to, cast.safe)
+            }
             _ => self.convert_scalar(cast, args, to),
         }
     }
 
     fn convert_scalar(&mut self, cast: &Cast, args: &[Sql], to: &Type) -> Result<String> {
-        let found = scalars::cast(cast, to).ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
+        let found =
+            scalars::cast(cast, to).ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
         self.apply(found, args, to)
     }
 
@@ -52,7 +58,9 @@ impl Lowering<'_> {
         }
         self.share([value], |this, [value]| {
             let converted = value.derive(this.convert_each(value, to, true)?, to);
-            this.rust(&[value, &converted], to, |args| Ok(if lost_part(&args[0], &args[1]) { Value::Null } else { args[1].clone() }))
+            this.rust(&[value, &converted], to, |args| {
+                Ok(if lost_part(&args[0], &args[1]) { Value::Null } else { args[1].clone() })
+            })
         })
     }
 
@@ -71,15 +79,6 @@ impl Lowering<'_> {
             let fields = fields.map(|(i, field)| part(this, value.field(i), &field.ty)).collect::<Result<Vec<_>>>()?;
             Ok(format!("CASE WHEN {value} IS NOT NULL THEN {} END", struct_of(fields)))
         })
-    }
-}
-
-/// The same but for the names of fields.
-fn is_same(a: &Type, b: &Type) -> bool {
-    match (a, b) {
-        (Type::Array(a), Type::Array(b)) => is_same(a, b),
-        (Type::Struct(a), Type::Struct(b)) => a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| is_same(&a.ty, &b.ty)),
-        _ => a == b,
     }
 }
 

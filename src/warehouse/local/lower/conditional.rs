@@ -27,12 +27,12 @@ impl Lowering<'_> {
                     when.traits.add(operand.traits);
                 }
                 let then = this.guarding(|this| {
-                    this.guard(&when, "IS TRUE");
+                    this.guard(&when, "IS TRUE", true);
                     this.expr(then)
                 })?;
                 text += &format!(" WHEN {when} THEN {then}");
                 results.push(then);
-                this.guard(&when, "IS NOT TRUE");
+                this.guard(&when, "IS NOT TRUE", true);
             }
             let otherwise = this.expr(otherwise)?;
             let chosen = otherwise.spelt(format!("{text} ELSE {otherwise} END"));
@@ -42,42 +42,22 @@ impl Lowering<'_> {
     }
 
     pub fn coalesce(&mut self, args: &[Expr], ty: &Type) -> Result<Sql> {
-        let args = self.in_turn(args, Some("IS NULL"))?;
+        let args = self.in_turn(args, "IS NULL", true)?;
         Ok(Sql::new(format!("coalesce({})", joined(&args, ", ")), ty).collated(Collation::of_all(&args)))
     }
 
-    /// AND or OR. BigQuery promises no order here, so a subquery is not held back by the terms before it.
+    /// AND or OR.
     pub fn connective(&mut self, word: &str, terms: &[Expr]) -> Result<String> {
-        Ok(connect(word, self.in_turn(terms, None)?.into_iter().map(|term| term.text).collect()))
+        let terms = self.in_turn(terms, if word == "AND" { "IS NOT FALSE" } else { "IS NOT TRUE" }, false)?;
+        Ok(connect(word, terms.into_iter().map(|term| term.text).collect()))
     }
 
     /// Each is needed only if the earlier ones pass `test`.
-    fn in_turn(&mut self, exprs: &[Expr], test: Option<&str>) -> Result<Vec<Sql>> {
+    fn in_turn(&mut self, exprs: &[Expr], test: &str, is_promised: bool) -> Result<Vec<Sql>> {
         self.guarding(|this| {
-            let mut lowered = Vec::new();
-            for expr in exprs {
-                let value = this.expr(expr)?;
-                match test {
-                    Some(test) => this.guard(&value, test),
-                    None if lowered.is_empty() => this.place.guards.push(None),
-                    None => {}
-                }
-                lowered.push(value);
-            }
-            Ok(lowered)
+            let lower = |expr| this.expr(expr).inspect(|value| this.guard(value, test, is_promised));
+            exprs.iter().map(lower).collect()
         })
-    }
-
-    fn guard(&mut self, value: &Sql, test: &str) {
-        self.place.guards.push(value.is_cheap().then(|| value.derive(format!("({value} {test})"), &Type::Bool)));
-    }
-
-    /// Forgets the guards that `lower` adds.
-    fn guarding<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let known = self.place.guards.len();
-        let lowered = lower(self);
-        self.place.guards.truncate(known);
-        lowered
     }
 }
 

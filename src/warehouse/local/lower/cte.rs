@@ -28,9 +28,9 @@ pub fn with(definitions: &[String], query: String) -> String {
 }
 
 impl Lowering<'_> {
-    pub fn with(&mut self, ctes: &[Cte], body: &Relation) -> Result<Select> {
+    pub fn with(&mut self, ctes: &[Cte], body: &Relation, guard: Option<&Sql>) -> Result<Select> {
         let local = self.define_ctes(ctes)?;
-        let mut select = self.relation(body)?;
+        let mut select = self.guarded(body, guard)?;
         if !local.is_empty() {
             select.wrap(|query| with(&local, query));
         }
@@ -86,7 +86,8 @@ impl Lowering<'_> {
             reach: traits.reach.filter(|reach| *reach < self.depth),
         };
         let order = shared.order.iter().map(|key| key.column.clone());
-        let items = numbered(outputs.into_iter().map(|output| output.text).chain(order).chain(select.execution.clone()));
+        let items =
+            numbered(outputs.into_iter().map(|output| output.text).chain(order).chain(select.execution.clone()));
         let definition = format!("{} AS ({})", shared.name, select.project(&items));
         if shared.reach.is_some() { local } else { &mut self.hoisted_ctes }.push(definition);
         Ok(shared)
@@ -103,10 +104,7 @@ impl Lowering<'_> {
         let mut select = Select::renaming(self.name('t'), &all, &names);
         select.order = order;
         if let Some(own) = execution {
-            match self.current_execution()? {
-                Some(outer) => select.filter(format!("{own} = {outer}")),
-                None => select.execution = Some(own),
-            }
+            self.belongs_to(&mut select, own)?;
         }
         Ok(select)
     }
@@ -149,7 +147,9 @@ impl Lowering<'_> {
             let fail = raise(&string(&format!("a recursive CTE did not end within {ITERATIONS} iterations")));
             let next = format!("(SELECT max(iteration) + 1 AS next FROM {name})");
             let counted = format!("CASE WHEN next > {ITERATIONS} THEN {fail} ELSE next END");
-            format!("SELECT *, 0 AS iteration FROM ({base}) UNION ALL SELECT step.*, {counted} FROM ({step}) AS step, {next}")
+            format!(
+                "SELECT *, 0 AS iteration FROM ({base}) UNION ALL SELECT step.*, {counted} FROM ({step}) AS step, {next}"
+            )
         } else {
             format!("SELECT * FROM ({base}) UNION SELECT * FROM ({step})")
         };

@@ -41,6 +41,15 @@ impl Lowering<'_> {
         select.execution = Some(column.to_owned());
     }
 
+    /// Says that `column` numbers the execution of each row. A subquery keeps only those of the outer row's.
+    pub fn belongs_to(&mut self, select: &mut Select, column: String) -> Result<()> {
+        match self.current_execution()? {
+            Some(outer) => select.filter(format!("{column} = {outer}")),
+            None => select.execution = Some(column),
+        }
+        Ok(())
+    }
+
     /// Lowers what may ask which execution a row of `select` belongs to.
     pub fn with_execution<T>(&mut self, select: &mut Select, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let (lowered, wanted) = self.offering(select.execution.clone(), lower);
@@ -63,7 +72,7 @@ impl Lowering<'_> {
     }
 
     /// The column that numbers the execution here. `None` where a relation must carry its own, or nothing is fused.
-    pub fn current_execution(&mut self) -> Result<Option<String>> {
+    fn current_execution(&mut self) -> Result<Option<String>> {
         let Some(execution) = &mut self.execution else { return Ok(None) };
         execution.used = true;
         let (column, depth) = (execution.column.clone(), execution.depth);
@@ -112,6 +121,8 @@ pub fn pick(values: Vec<Value>, ty: &Type, execution: &str) -> String {
         Some(first @ Value::Date(_)) if values.windows(2).all(next_day) => {
             format!("({} + CAST({execution} AS INTEGER))", Sql::literal(first, ty))
         }
-        _ => format!("list_extract({}, {execution} + 1)", Sql::literal(&Value::Array(values), &Type::array(ty.clone()))),
+        _ => {
+            format!("list_extract({}, {execution} + 1)", Sql::literal(&Value::Array(values), &Type::array(ty.clone())))
+        }
     }
 }

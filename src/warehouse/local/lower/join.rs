@@ -8,7 +8,7 @@ use crate::warehouse::Result;
 
 impl Lowering<'_> {
     pub fn join(&mut self, kind: JoinKind, left: &Relation, right: &Relation, on: Option<&Expr>) -> Result<Select> {
-        let (mut left, mut right) = (self.relation(left)?, self.relation(right)?);
+        let ((mut left, mut right), sides) = self.observe(|this| Ok((this.relation(left)?, this.relation(right)?)))?;
         let offered = left.execution.clone().or(right.execution.clone());
         let (on, wanted) = self.offering(offered, |this| on.map(|on| this.expr(on)).transpose());
         let on = on?;
@@ -37,17 +37,23 @@ impl Lowering<'_> {
         let execution = left.execution.clone().or(right.execution.clone());
         // DuckDB has no outer join whose condition reads a subquery or an outer query, but it has a lateral one.
         let needs_lateral = on.is_some_and(|on| on.traits.subquery || on.traits.is_correlated(self.depth));
-        let clause = match kind {
-            JoinKind::Inner if conditions.is_empty() => format!("CROSS JOIN {}", right.joinable()),
-            JoinKind::Inner => format!("JOIN {} ON {condition}", right.joinable()),
-            JoinKind::Full => format!("FULL JOIN {} ON {condition}", right.joinable()),
-            _ if needs_lateral => {
-                right.filter(condition);
-                format!("LEFT JOIN LATERAL {} ON true", right.joinable())
+        match kind {
+            JoinKind::Inner if conditions.is_empty() => left.join(&format!("CROSS JOIN {}", right.joinable())),
+            JoinKind::Inner => left.join(&format!("JOIN {} ON {condition}", right.joinable())),
+            // Nor has it a correlated FULL JOIN: that is a left one, and the right rows that found no match.
+            JoinKind::Full if needs_lateral || sides.is_correlated(self.depth) => {
+                if sides.volatile {
+                    return Err(unsupported("a correlated FULL JOIN of random values or intervals"));
+                }
+                let (mut matches, mut unmatched) = (left.clone(), right.clone());
+                matches.filter(condition.clone());
+                unmatched.filter(format!("NOT EXISTS ({})", matches.project(&[])));
+                left_join(&mut left, right, condition, needs_lateral);
+                left.wrap(|query| format!("({query}) UNION ALL BY NAME (SELECT * FROM {})", unmatched.joinable()));
             }
-            _ => format!("LEFT JOIN {} ON {condition}", right.joinable()),
-        };
-        left.join(&clause);
+            JoinKind::Full => left.join(&format!("FULL JOIN {} ON {condition}", right.joinable())),
+            _ => left_join(&mut left, right, condition, needs_lateral),
+        }
         (left.execution, left.order) = (execution, order);
         if let (JoinKind::Full, Some((one, other))) = (kind, both) {
             let either = self.name('c');
@@ -80,15 +86,21 @@ impl Lowering<'_> {
                 None => Ok(select),
             };
         }
-        let right = self.with_execution(&mut left, |this| {
-            this.nested(|this| {
-                let right = this.relation(right)?;
-                match on {
-                    Some(on) => this.filter(right, on),
-                    None => Ok(right),
-                }
-            })
-        })?;
+        let lower_right = |this: &mut Self| {
+            let right = this.relation(right)?;
+            match on {
+                Some(on) => this.filter(right, on),
+                None => Ok(right),
+            }
+        };
+        let (mut right, traits) =
+            self.with_execution(&mut left, |this| this.observe(|this| this.nested(lower_right)))?;
+        // As in a subquery, rows that look alike must not share one evaluation.
+        if traits.volatile {
+            let draw = self.name('c');
+            right.filter(format!("{draw} >= 0"));
+            left.extend(vec![(draw, "random()".to_owned())]);
+        }
         self.adopt_nested_columns();
         if left.is_one_row() || !left.order.is_empty() {
             left.order.extend(right.order.iter().cloned());
@@ -102,6 +114,15 @@ impl Lowering<'_> {
         for column in self.scope.columns.values_mut() {
             column.traits.reach = column.traits.reach.map(|reach| reach.min(self.depth));
         }
+    }
+}
+
+fn left_join(left: &mut Select, mut right: Select, condition: String, lateral: bool) {
+    if lateral {
+        right.filter(condition);
+        left.join(&format!("LEFT JOIN LATERAL {} ON true", right.joinable()));
+    } else {
+        left.join(&format!("LEFT JOIN {} ON {condition}", right.joinable()));
     }
 }
 

@@ -17,6 +17,7 @@ mod cte;
 mod expr;
 mod frame;
 mod fusion;
+mod guard;
 mod join;
 mod layout;
 mod like;
@@ -86,6 +87,11 @@ pub fn executions(context: &Context<'_>, query: &Query, executions: &[Partition]
 fn finish(lowering: Lowering<'_>, query: &Query, select: String) -> Lowered {
     let mut unnamed = 0..;
     let mut generated = || format!("f{}_", unnamed.next().unwrap_or_default());
-    let columns = query.output.iter().map(|out| (out.name.clone().unwrap_or_else(&mut generated), out.column.ty.clone()));
-    Lowered { sql: cte::with(&lowering.hoisted_ctes, select), columns: columns.collect(), _callbacks: lowering.callbacks }
+    let columns =
+        query.output.iter().map(|out| (out.name.clone().unwrap_or_else(&mut generated), out.column.ty.clone()));
+    Lowered {
+        sql: cte::with(&lowering.hoisted_ctes, select),
+        columns: columns.collect(),
+        _callbacks: lowering.callbacks,
+    }
 }

@@ -16,7 +16,7 @@ impl Lowering<'_> {
         self.guarded_query(query, None)
     }
 
-    /// With no rows unless `guard` holds, if the query starts from an array or from no table at all.
+    /// Its FROM clause gives no rows unless `guard` holds.
     pub fn guarded_query(&mut self, query: &Query, guard: Option<&Sql>) -> Result<(Select, Vec<Sql>)> {
         let select = self.guarded(&query.body, guard)?;
         Ok((select, query.output.iter().map(|output| self.column(output.column.id)).collect::<Result<_>>()?))
@@ -26,23 +26,17 @@ impl Lowering<'_> {
         self.guarded(relation, None)
     }
 
-    fn guarded(&mut self, relation: &Relation, guard: Option<&Sql>) -> Result<Select> {
+    pub fn guarded(&mut self, relation: &Relation, guard: Option<&Sql>) -> Result<Select> {
         stacker::maybe_grow(256 << 10, 8 << 20, || self.operator(relation, guard))
     }
 
     fn operator(&mut self, relation: &Relation, guard: Option<&Sql>) -> Result<Select> {
         match relation {
-            Relation::Unit => self.one_row(guard),
-            Relation::Table { table, selector, columns, .. } => self.scan(table, selector, columns),
-            Relation::View { id, query, columns, .. } => self.view(id, query, columns),
-            Relation::Cte { id, columns, .. } => self.cte_reference(*id, columns),
-            Relation::With { ctes, body, .. } => self.with(ctes, body),
+            Relation::With { ctes, body, .. } => self.with(ctes, body, guard),
             Relation::Unnest { array, element, offset, .. } => {
-                let select = self.one_row(guard)?;
+                let select = self.guarded(&Relation::Unit, guard)?;
                 self.unnest(select, array, element, offset.as_ref(), false)
             }
-            Relation::Join { kind, left, right, on, lateral: true, .. } => self.lateral(*kind, left, right, on.as_deref()),
-            Relation::Join { kind, left, right, on, .. } => self.join(*kind, left, right, on.as_deref()),
             Relation::Filter { input, condition, .. } => {
                 let select = self.guarded(input, guard)?;
                 self.filter(select, condition)
@@ -63,9 +57,6 @@ impl Lowering<'_> {
                 let select = self.guarded(input, guard)?;
                 self.distinct(select, columns)
             }
-            Relation::SetOperation { operator, all, inputs, columns, .. } => {
-                self.set_operation(*operator, *all, inputs, columns)
-            }
             Relation::Sort { input, keys, .. } => {
                 let mut select = self.guarded(input, guard)?;
                 let mut items = Vec::new();
@@ -81,17 +72,32 @@ impl Lowering<'_> {
                 let select = self.guarded(input, guard)?;
                 self.sample(select, percent)
             }
-            _ => Err(unsupported("this kind of FROM clause")),
+            _ => {
+                let mut select = self.source(relation)?;
+                if let Some(guard) = guard {
+                    self.read(guard.traits)?;
+                    select.filter(guard.text.clone());
+                }
+                Ok(select)
+            }
         }
     }
 
-    fn one_row(&mut self, guard: Option<&Sql>) -> Result<Select> {
-        let mut select = Select::unit(self.name('t'));
-        if let Some(guard) = guard {
-            self.read(guard.traits)?;
-            select.filter(guard.text.clone());
+    fn source(&mut self, relation: &Relation) -> Result<Select> {
+        match relation {
+            Relation::Unit => Ok(Select::unit(self.name('t'))),
+            Relation::Table { table, selector, columns, .. } => self.scan(table, selector, columns),
+            Relation::View { id, query, columns, .. } => self.view(id, query, columns),
+            Relation::Cte { id, columns, .. } => self.cte_reference(*id, columns),
+            Relation::Join { kind, left, right, on, lateral: true, .. } => {
+                self.lateral(*kind, left, right, on.as_deref())
+            }
+            Relation::Join { kind, left, right, on, .. } => self.join(*kind, left, right, on.as_deref()),
+            Relation::SetOperation { operator, all, inputs, columns, .. } => {
+                self.set_operation(*operator, *all, inputs, columns)
+            }
+            _ => Err(unsupported("this kind of FROM clause")),
         }
-        Ok(select)
     }
 
     pub fn filter(&mut self, mut select: Select, condition: &Expr) -> Result<Select> {
@@ -156,7 +162,11 @@ impl Lowering<'_> {
         for key in keys {
             let value = self.expr(&key.expr)?;
             let (value, descending) = self.sortable(value, key.descending)?;
-            lowered.push(OrderKey { column: self.as_column(value, items).text, descending, nulls_first: key.nulls_first });
+            lowered.push(OrderKey {
+                column: self.as_column(value, items).text,
+                descending,
+                nulls_first: key.nulls_first,
+            });
         }
         Ok(lowered)
     }
@@ -181,7 +191,8 @@ impl Lowering<'_> {
             None => select.wrap(|query| format!("{query}{order} LIMIT {count} OFFSET {offset}")),
             Some(execution) => {
                 let row = self.name('c');
-                select.extend(vec![(row.clone(), format!("row_number() OVER ({}{order})", partition_by(&[execution])))]);
+                select
+                    .extend(vec![(row.clone(), format!("row_number() OVER ({}{order})", partition_by(&[execution])))]);
                 select.filter(format!("{row} > {offset} AND {row} - {offset} <= {count}"));
             }
         }
@@ -190,7 +201,8 @@ impl Lowering<'_> {
 
     fn row_count(&mut self, count: &Expr, clause: &str) -> Result<String> {
         if let ExprKind::Partition(expression) = &count.kind {
-            let counts = self.partitions(expression)?.into_iter().map(|p| natural(&p.value(), clause).map(Value::Int64));
+            let counts =
+                self.partitions(expression)?.into_iter().map(|p| natural(&p.value(), clause).map(Value::Int64));
             return self.per_execution(counts.collect::<Result<_>>()?, &Type::Int64);
         }
         Ok(integer(self.natural(count, clause)?))

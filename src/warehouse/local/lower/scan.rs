@@ -25,7 +25,9 @@ impl Lowering<'_> {
                 key = Some((name.clone(), column.ty.clone()));
             }
             let value = match stored {
-                Some(_) => layout::convert(&format!("stored.{}", identifier(&field.name)), &column.ty, Layout::Computed),
+                Some(_) => {
+                    layout::convert(&format!("stored.{}", identifier(&field.name)), &column.ty, Layout::Computed)
+                }
                 None => null(&column.ty),
             };
             items.push(format!("{value} AS {name}"));
@@ -61,14 +63,11 @@ impl Lowering<'_> {
             let lasts = windows.iter().map(|(_, to)| last_key(table, ty, *to)).collect();
             format!("{key} >= {} AND {key} <= {}", pick(firsts, ty, execution), pick(lasts, ty, execution))
         };
-        if let Some(execution) = self.current_execution()? {
-            select.filter(between(&execution));
-            return Ok(());
-        }
         let execution = self.name('c');
         let executions = self.all_executions(&execution);
         let pairs = windows.iter().map(|(from, to)| to.number().saturating_sub(from.number()).max(0).saturating_add(1));
-        let is_own = |(i, (from, to)): (i64, &(Partition, Partition))| from == to && from.number() == first.number() + i;
+        let is_own =
+            |(i, (from, to)): (i64, &(Partition, Partition))| from == to && from.number() == first.number() + i;
         match partition_number(table, key) {
             Some(number) if (0..).zip(windows).all(is_own) => {
                 select.extend(vec![(execution.clone(), format!("CAST({number} - ({}) AS BIGINT)", first.number()))]);
@@ -84,7 +83,6 @@ impl Lowering<'_> {
             }
             _ => select.join(&format!("JOIN {executions} ON {}", between(&execution))),
         }
-        select.execution = Some(execution);
-        Ok(())
+        self.belongs_to(select, execution)
     }
 }

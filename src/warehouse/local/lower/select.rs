@@ -43,6 +43,7 @@ pub struct Select {
     alias: String,
     /// `None` is one row.
     from: Option<String>,
+    is_join: bool,
     filters: Vec<String>,
     computed: Vec<Item>,
     /// In a fused query, the column that tells whose each row is. Without one, the rows are every execution's.
@@ -53,7 +54,15 @@ pub struct Select {
 
 impl Select {
     pub fn unit(alias: String) -> Self {
-        Self { alias, from: None, filters: Vec::new(), computed: Vec::new(), execution: None, order: Vec::new() }
+        Self {
+            alias,
+            from: None,
+            is_join: false,
+            filters: Vec::new(),
+            computed: Vec::new(),
+            execution: None,
+            order: Vec::new(),
+        }
     }
 
     pub fn of(alias: String, query: &str) -> Self {
@@ -70,16 +79,23 @@ impl Select {
     }
 
     pub fn filter(&mut self, condition: String) {
-        self.settle();
+        if !self.filters.is_empty() || !self.computed.is_empty() {
+            self.wrap(|query| query);
+        }
         self.filters.push(condition);
     }
 
     /// Adds columns, none of which reads another.
     pub fn extend(&mut self, items: Vec<Item>) {
-        if !items.is_empty() {
-            self.settle();
-            self.computed = items;
+        if items.is_empty() {
+            return;
         }
+        // DuckDB may move a later filter beneath these columns, but one that can fail goes no further than that. So
+        // another SELECT keeps it from the rows that this one drops.
+        if self.is_join || !self.filters.is_empty() || !self.computed.is_empty() {
+            self.wrap(|query| query);
+        }
+        self.computed = items;
     }
 
     /// Appends a join to the FROM clause.
@@ -88,6 +104,7 @@ impl Select {
             self.wrap(|query| query);
         }
         self.from.iter_mut().for_each(|from| *from += &format!(" {clause}"));
+        self.is_join = true;
     }
 
     /// As the right side of a join.
@@ -103,6 +120,7 @@ impl Select {
         let list = joined(all.into_iter().chain(computed.iter().map(|(name, sql)| format!("{sql} AS {name}"))), ", ");
         let query = rewrite(self.render(&list));
         self.filters.clear();
+        self.is_join = false;
         self.from = Some(format!("({query}) AS {}", self.alias));
     }
 
@@ -139,7 +157,8 @@ impl Select {
     }
 
     fn render(&self, list: &str) -> String {
-        let mut sql = if list.is_empty() { format!("SELECT true AS {}_", self.alias) } else { format!("SELECT {list}") };
+        let mut sql =
+            if list.is_empty() { format!("SELECT true AS {}_", self.alias) } else { format!("SELECT {list}") };
         if let Some(from) = &self.from {
             sql += " FROM ";
             sql += from;

@@ -7,10 +7,11 @@ use super::Context;
 use super::collation::Collation;
 use super::cte::Shared;
 use super::fusion::Execution;
+use super::guard::Guard;
 use super::select::{Item, Select};
 use crate::model::{ObjectId, Partition, Type, Value};
 use crate::sql::tree::{Column, ColumnId, CteId};
-use crate::warehouse::local::engine::{Callback, Layout, literal_in};
+use crate::warehouse::local::engine::{Callback, Layout, literal_in, type_in};
 use crate::warehouse::{Error, Result};
 
 /// The longest text that is written twice in preference to being named.
@@ -29,6 +30,7 @@ pub struct Sql {
 pub struct Traits {
     /// The depth of the outermost column that it reads.
     pub reach: Option<usize>,
+    /// Two evaluations may differ, even for rows that DuckDB finds equal.
     pub volatile: bool,
     pub subquery: bool,
 }
@@ -75,12 +77,24 @@ impl Sql {
     pub fn field(&self, position: usize) -> Self {
         // A struct without fields is kept with one BOOL.
         let ty = self.ty.fields().and_then(|fields| fields.get(position)).map_or(&Type::Bool, |field| &field.ty);
-        self.derive(format!("struct_extract({}, 'f{position}')", self.text), ty).collated(self.collation.field(position))
+        self.derive(format!("struct_extract({}, 'f{position}')", self.text), ty)
+            .collated(self.collation.field(position))
+    }
+
+    /// DuckDB forgets the type of a call that it can see to be NULL.
+    fn typed(self) -> String {
+        if self.text.starts_with("CAST(") || self.text.starts_with('\'') {
+            return self.text;
+        }
+        format!("CAST({} AS {})", self.text, type_in(Layout::Computed, &self.ty))
     }
 
     pub fn is_cheap(&self) -> bool {
         // A lambda cannot be moved into a subquery, where what it captures would be correlated.
-        !self.traits.volatile && !self.traits.subquery && self.text.len() <= CHEAP_BYTES && !self.text.contains("lambda ")
+        !self.traits.volatile
+            && !self.traits.subquery
+            && self.text.len() <= CHEAP_BYTES
+            && !self.text.contains("lambda ")
     }
 }
 
@@ -102,8 +116,7 @@ pub struct Scope {
 pub struct Place {
     /// Columns to compute beneath it, each of which may read the earlier ones. `None` where there is no room.
     pub beneath: Option<Vec<Item>>,
-    /// What must be true for it to be evaluated. `None` for a condition that is not worth repeating.
-    pub guards: Vec<Option<Sql>>,
+    pub guards: Vec<Guard>,
     /// DuckDB's lambdas can hold neither a subquery nor a correlated column.
     pub in_lambda: bool,
 }
@@ -163,6 +176,9 @@ impl<'a> Lowering<'a> {
     pub fn column(&mut self, id: ColumnId) -> Result<Sql> {
         let sql = self.scope.columns.get(&id).cloned().ok_or_else(|| unsupported("a column in this position"))?;
         self.read(sql.traits)?;
+        // `1 month` and `30 days` are equal, and not the same.
+        let has_interval = || Collation::Binary.needs_canonical_form(&sql.ty);
+        self.seen.volatile |= sql.traits.is_correlated(self.depth) && has_interval();
         Ok(sql)
     }
 
@@ -211,8 +227,15 @@ impl<'a> Lowering<'a> {
             return value;
         }
         let column = self.fresh(&value.ty, &value.collation);
-        items.push((column.text.clone(), value.text));
+        items.push((column.text.clone(), value.typed()));
         column
+    }
+
+    /// A column with this value beneath the expression that is being lowered, if there is room for one.
+    pub fn beneath(&mut self, value: Sql) -> Option<Sql> {
+        let column = self.fresh(&value.ty, &value.collation);
+        self.place.beneath.as_mut()?.push((column.text.clone(), value.typed()));
+        Some(column)
     }
 
     /// A call of `run`, which is given NULLs too.
@@ -224,7 +247,14 @@ impl<'a> Lowering<'a> {
     ) -> Result<String> {
         let params: Vec<Type> = args.iter().map(|arg| arg.ty.clone()).collect();
         let callback = self.context.engine.callback(&params, result, false, Arc::new(run))?;
-        let sql = callback.sql(args.iter().map(|arg| &arg.text));
+        // DuckDB takes a callback for one that cannot fail, and so would try it on rows that a filter drops. It knows
+        // that `list_extract` can, so one argument passes through that.
+        let cost = |arg: &Sql| (arg.traits.reach.is_none(), arg.ty.element().is_some());
+        let marked = (0..args.len()).min_by_key(|position| cost(args[*position]));
+        let sql = callback.sql(args.iter().enumerate().map(|(position, arg)| match marked == Some(position) {
+            true => format!("list_extract([{arg}], 1)"),
+            false => arg.text.clone(),
+        }));
         self.callbacks.push(callback);
         Ok(sql)
     }

@@ -2,7 +2,7 @@
 
 use super::collation::Collation;
 use super::select::{Select, order_by};
-use super::state::{Lowering, Sql, Traits, joined, unsupported};
+use super::state::{Lowering, Sql, Traits, unsupported};
 use crate::model::{Type, Value};
 use crate::sql::tree::{ColumnId, ExprKind, Query, Relation, SubqueryKind};
 use crate::warehouse::Result;
@@ -44,17 +44,18 @@ impl Lowering<'_> {
         }
     }
 
-    /// The rows of a subquery and its first column. DuckDB evaluates one for every row of the outer query, so the
-    /// conditions around it are repeated inside.
+    /// The rows of a subquery, and its first column.
     pub fn subquery_rows(&mut self, query: &Query) -> Result<(Select, Sql)> {
         self.read(Traits { subquery: true, ..Traits::default() })?;
-        let guards: Vec<&Sql> = self.place.guards.iter().flatten().collect();
-        let guard = (!guards.is_empty()).then(|| {
-            let mut guard = Sql::new(joined(&guards, " AND "), &Type::Bool);
-            guards.iter().for_each(|one| guard.traits.add(one.traits));
-            guard
-        });
-        let (select, outputs) = self.nested(|this| this.guarded_query(query, guard.as_ref()))?;
+        let guard = self.guard_for(&query.body);
+        let ((mut select, outputs), traits) =
+            self.observe(|this| this.nested(|this| this.guarded_query(query, guard.as_ref())))?;
+        // DuckDB evaluates a correlated subquery once for all the outer rows that look alike, unless one differs.
+        if traits.volatile && traits.reach.is_some() {
+            let draw = self.beneath(Sql::new("random()".to_owned(), &Type::Float64));
+            let draw = draw.ok_or_else(|| unsupported("a random subquery in a join's condition"))?;
+            select.filter(format!("{draw} >= 0"));
+        }
         Ok((select, outputs.into_iter().next().ok_or_else(|| unsupported("a subquery without columns"))?))
     }
 
