@@ -6,11 +6,13 @@ use serde_json::json;
 
 use super::report::metadata;
 use super::{Failure, Format, Session, diagnostics, output, session};
+use crate::config::Target;
 use crate::diagnostic::{Diagnostic, has_errors};
 use crate::host::{Cache, Sources};
 use crate::plan::Graph;
 use crate::sql::Project;
 use crate::testing::Suite;
+use crate::warehouse::bigquery::BigQuery;
 
 /// The name of the last result in the cache.
 const CACHED: &str = "check";
@@ -23,7 +25,12 @@ const CACHED: &str = "check";
 pub struct Args {}
 
 pub async fn run(session: &Session, _: Args) -> Result<(), Failure> {
-    let found = offline(session).await.unwrap_or_else(|errors| errors);
+    let mut found = offline(session).await.unwrap_or_else(|errors| errors);
+    if let (Target::BigQuery(target), true, false) = (&session.target, session.has_target_flag, has_errors(&found)) {
+        let project = session.analyze()?;
+        let live = BigQuery::connect(target, &session.root, &project.model, session.placement(&project)?).await?;
+        found.extend(live.check(&project).await?);
+    }
     report(&found, session.format)
 }
 
@@ -62,7 +69,15 @@ async fn examine(project: &Project) -> Vec<Diagnostic> {
     found
 }
 
-pub fn report(found: &[Diagnostic], format: Format) -> Result<(), Failure> {
+/// A mistake in the config is a result of `check` like any other.
+pub fn as_result(failure: Failure, format: Format) -> Failure {
+    match &failure {
+        Failure::Diagnostics(found) => report(found, format).err().unwrap_or(failure),
+        _ => failure,
+    }
+}
+
+fn report(found: &[Diagnostic], format: Format) -> Result<(), Failure> {
     let errors = found.iter().filter(|diagnostic| diagnostic.is_error()).count();
     if format == Format::Json {
         output::print_json(&json!({ "diagnostics": found.iter().map(diagnostics::json).collect::<Vec<_>>() }));

@@ -152,6 +152,10 @@ fn start(Cli { command, global }: Cli) -> Result<(), Failure> {
     let outcome = runtime.block_on(async {
         let session = match command {
             Command::Init(_) | Command::Completions { .. } => Session::outside_project(global)?,
+            Command::Check(_) => {
+                let format = global.format;
+                Session::open(global).map_err(|failure| check::as_result(failure, format))?
+            }
             _ => Session::open(global)?,
         };
         session.catch_signals()?;

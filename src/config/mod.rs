@@ -19,6 +19,9 @@ use crate::model::Limits;
 
 pub const FILE: &str = "datoria-config.json";
 
+/// The file's JSON Schema, for editors.
+pub const SCHEMA: &str = include_str!("schema.json");
+
 #[derive(Clone, Debug)]
 pub struct Config {
     pub include: Option<Vec<String>>,

@@ -55,6 +55,7 @@ pub fn compile(
 
     let mut statement =
         Statement { unsupported, recursive: resolved.recursive, template, references, ..Statement::default() };
+    statement.is_view = matches!(purpose, Purpose::View(_));
     link(&mut statement, scope);
     let mut query = resolved.query.filter(|_| statement.unsupported.is_none());
     match (purpose, query.take()) {

@@ -10,6 +10,8 @@ use crate::model::{
     Dependency, Grain, Origin, Partition, PartitionExpr, Partitioning, Placement, Selector, Table, Udf, UdfBody, UdfId,
 };
 
+const PSEUDO_COLUMNS: [&str; 3] = ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"];
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct GoogleSql {
     /// Statements that create temporary functions, each ending in a semicolon and a line break.
@@ -89,8 +91,9 @@ impl Statement {
     }
 
     fn place(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
+        let pins_columns = self.depends_on_column_order();
         self.fill(|reference| match &reference.hole.kind {
-            HoleKind::Read(read) => self.place_read(reference, read, execution, placement),
+            HoleKind::Read(read) => self.place_read(reference, read, execution, placement, pins_columns),
             HoleKind::Udf(UdfId::Persistent(id)) => Ok(spell::object(placement.of(id))),
             HoleKind::Udf(UdfId::Temporary(name)) => Ok(spell::identifier(name)),
             HoleKind::Partition(expr) => evaluate(expr, execution).map(spell::partition),
@@ -103,6 +106,7 @@ impl Statement {
         read: &Dependency,
         execution: Partition,
         placement: &Placement,
+        pins_columns: bool,
     ) -> Result<String, String> {
         let mut id = placement.of(&read.relation).clone();
         let Some(table) = self.tables.iter().find(|table| table.id == read.relation) else {
@@ -114,19 +118,39 @@ impl Statement {
             id.name =
                 if reference.plain && written != &*id.name { written.into() } else { format!("{}_*", id.name).into() };
         }
-        let filter = match window(read, execution)? {
-            Some((from, to)) => spell::partition_filter(table, "x", from, to),
-            None if !reference.plain && self.needs_filter(table) => spell::any_partition_filter(table, "x"),
-            None => return Ok(spell::object(&id)),
-        };
-        Ok(format!("(SELECT * FROM {} x WHERE {filter})", spell::object(&id)))
+        let (name, declared) = (spell::object(&id), table.schema.iter().map(|field| spell::identifier(&field.name)));
+        let list = if pins_columns { spell::commas(declared) } else { "*".to_owned() };
+        Ok(match window(read, execution)? {
+            Some((from, to)) => {
+                format!("(SELECT {list} FROM {name} x WHERE {})", spell::partition_filter(table, "x", from, to))
+            }
+            // A subquery would hide the pseudo-column.
+            None if table.pseudo_column().is_some() && PSEUDO_COLUMNS.iter().any(|name| self.mentions(name)) => name,
+            None if table.require_partition_filter && !reference.plain => {
+                format!("(SELECT {list} FROM {name} x WHERE {})", spell::any_partition_filter(table, "x"))
+            }
+            None if pins_columns && !self.needs_real_tables() => format!("(SELECT {list} FROM {name})"),
+            None => name,
+        })
     }
 
-    /// A subquery would hide the pseudo-column from a query that filters on it.
-    fn needs_filter(&self, table: &Table) -> bool {
-        let uses_pseudo_column =
-            || ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"].iter().any(|name| self.mentions(name));
-        table.require_partition_filter && !(table.pseudo_column().is_some() && uses_pseudo_column())
+    /// On BigQuery a column that is added later comes last, wherever it is declared. Where the order of `*` decides
+    /// which values meet, the declared columns are listed, so that BigQuery pairs them as the typed tree does.
+    fn depends_on_column_order(&self) -> bool {
+        let (source, tokens) = (&self.template.source, tokens(&self.template.source));
+        let any_pair = |firsts: &[&str], seconds: &[&str]| {
+            let is_among =
+                |token: &Token, words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(token.text(source)));
+            tokens.windows(2).any(|pair| is_among(&pair[0], firsts) && is_among(&pair[1], seconds))
+        };
+        let has_star = any_pair(&["SELECT", "DISTINCT", "ALL", "STRUCT", ",", "."], &["*"]);
+        self.query.is_some()
+            && has_star
+            && (self.is_view || any_pair(&["UNION", "INTERSECT", "EXCEPT"], &["ALL", "DISTINCT"]))
+    }
+
+    fn needs_real_tables(&self) -> bool {
+        self.mentions("TABLESAMPLE") || self.mentions("SYSTEM_TIME")
     }
 
     fn fill(&self, mut spelling: impl FnMut(&Reference) -> Result<String, String>) -> Result<GoogleSql, String> {

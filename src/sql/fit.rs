@@ -179,7 +179,8 @@ impl Fitter<'_> {
                 self.problems.push(problem);
             }
         }
-        let span = given.last().map(|(_, span)| *span).unwrap_or_default();
+        // A column is missing from the query as a whole, and a field from its struct.
+        let span = given.last().map(|(_, span)| *span).filter(|_| !prefix.is_empty()).unwrap_or_default();
         for name in missing {
             let message = format!("the query gives no `{prefix}{name}`, which {} has", self.table);
             self.problems

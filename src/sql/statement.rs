@@ -26,6 +26,8 @@ pub struct Statement {
     pub recursive: bool,
     /// For a job whose output is not already its destination's schema: the select list, over the alias `q`, that is.
     pub projection: Option<String>,
+    /// It is a view's, so other queries may pair its columns by position.
+    pub(super) is_view: bool,
     pub(super) template: Template,
     /// The template's holes and the names in plain text, in order.
     pub(super) references: Vec<Reference>,

@@ -41,8 +41,11 @@ impl Template {
 
     pub fn locate(&self, span: Span) -> Option<Location> {
         let text = &self.source.text;
+        let first = text.len() - text.trim_start().len();
         // What is missing at the end is reported at the last thing written.
-        let start = (span.start as usize).min(text.trim_end().char_indices().next_back().map_or(0, |(last, _)| last));
+        let start = (span.start as usize)
+            .max(first)
+            .min(text.trim_end().char_indices().next_back().map_or(0, |(last, _)| last));
         let index = self.segments.partition_point(|segment| segment.start <= start).checked_sub(1)?;
         let segment = &self.segments[index];
         let at = segment.at.as_ref()?;

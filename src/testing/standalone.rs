@@ -32,13 +32,10 @@ impl<'a> Standalone<'a> {
     pub fn new(project: &'a Project, graph: &'a Graph, test: &'a UnitTest) -> Result<Self, Vec<Diagnostic>> {
         let (mut queries, mut errors) = (HashMap::new(), Vec::new());
         for fixture in &test.fixtures {
-            let fault = match fixtures::query(project, fixture) {
-                Ok(query) => queries
-                    .insert(&fixture.relation, query)
-                    .map(|_| format!("{} has two fixtures", fixture.relation.short())),
-                Err(why) => Some(why),
-            };
-            errors.extend(fault.map(|why| error(why, fixture.at.as_ref().or(test.at.as_ref()))));
+            match fixtures::query(project, fixture) {
+                Ok(query) => _ = queries.insert(&fixture.relation, query),
+                Err(why) => errors.push(error(why, fixture.at.as_ref().or(test.at.as_ref()))),
+            }
         }
         if !errors.is_empty() {
             return Err(errors);

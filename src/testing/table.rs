@@ -88,10 +88,13 @@ impl TableTests {
 
     pub fn check(&self, project: &Project) -> Vec<Diagnostic> {
         let scope = Scope { staged: None, window: None };
-        match self.violations(&scope) {
+        let found = match self.violations(&scope) {
             Ok(violations) => project.examine(&self.scan(&violations, &scope), self.table.at.as_ref(), &[]).1,
             Err(errors) => errors,
-        }
+        };
+        let reworded =
+            |found: Diagnostic| Diagnostic { message: found.message.replace(ROW, &self.table.id.short()), ..found };
+        found.into_iter().map(reworded).collect()
     }
 
     /// The one query: for each test, the number of rows that fail it.

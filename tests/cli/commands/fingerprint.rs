@@ -2,7 +2,7 @@ use crate::support::Project;
 
 fn pipeline(columns: &str, view: &str, query: &str) -> String {
     format!(
-        "const raw = BQSourceTable({{ dataset: ds, name: 'raw', partitioning: BQPartitioning.Unpartitioned, localData: 'raw.csv',
+        "export const raw = BQSourceTable({{ dataset: ds, name: 'raw', partitioning: BQPartitioning.Unpartitioned, localData: 'raw.csv',
            schema: [{columns} BQField('a', T.Integer), BQField('b', T.Integer)] }});
          const v = BQView({{ dataset: ds, name: 'v', query: sql`{view}` }});
          export const j = TransformationJob({{ name: 'j', startPartition: BQPartition.Day(2025, 1, 1), query: sql`{query}`,

@@ -40,9 +40,9 @@ const MAY_USE: [(&str, &[&str]); 13] = [
 /// A pattern, and the only folders in which it may occur.
 const CONFINED: [(&str, &[&str]); 6] = [
     (r"\b(deno_core|oxc)\w*::", &["host"]),
-    (r"\bduckdb::", &["warehouse/local"]),
+    (r"\bduckdb::", &["warehouse/local", "datafile"]),
     (r"\b(reqwest|gcp_bigquery_client)::", &["warehouse/bigquery"]),
-    (r"\b(Local|BigQuery)::", &["warehouse", "cli"]),
+    (r"\bwarehouse::(local|bigquery)\b", &["warehouse", "cli"]),
     (r"\be?print(ln)?!|\bstdout\(\)", &["cli"]),
     (r"\bstd::fs\b|\b(Utc|SystemTime|Instant)::now\b", &["cli", "host", "datafile", "warehouse", "run"]),
 ];

@@ -4,5 +4,7 @@ mod check;
 mod config;
 mod fingerprint;
 mod layers;
+mod manual;
 mod output;
+mod reference;
 mod render;

@@ -82,3 +82,17 @@ fn temporary_functions_come_first_in_the_order_of_their_use() {
     let sql = project.run(&["render", "q"]).ok().stdout;
     assert_eq!(Project::empty().rows(&sql), json!([[9, 1]]), "{sql}");
 }
+
+#[test]
+fn a_star_in_a_set_operation_reads_the_declared_columns_in_their_order() {
+    let project = Project::new(
+        "const t = BQTable({ dataset: ds, name: 't', partitioning: BQPartitioning.Unpartitioned, schema: [BQField('b', T.Integer), BQField('a', T.Integer)] });
+         export const alone = sql`SELECT * FROM ${t}`;
+         export const paired = sql`SELECT t.* FROM ${t} UNION ALL SELECT 1, 2`;",
+    );
+    assert_eq!(project.run(&["render", "alone"]).ok().stdout, "SELECT * FROM `p.d.t`\n");
+    assert_eq!(
+        project.run(&["render", "paired"]).ok().stdout,
+        "SELECT t.* FROM (SELECT b, a FROM `p.d.t`) AS t UNION ALL SELECT 1, 2\n"
+    );
+}

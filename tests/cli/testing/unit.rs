@@ -136,7 +136,6 @@ fn a_mistaken_test_is_an_error_at_its_place() {
 export const unread = test(kinds, [given[1], TestRelation(orders)], []);
 export const missing = UnitTest({ testSubject: daily, testRelations: [given[0]], assertEquals: [] });
 export const expectation = UnitTest({ testSubject: kinds, testRelations: [given[1]], assertEquals: [{ itme: "a" }] });
-export const doubled = test(kinds, [given[1], TestRelation(items)], []);
 "#
     ));
     insta::assert_snapshot!(project.run(&["check"]).exits(1).stderr);

@@ -1,0 +1,66 @@
+# Every target installs what it needs. Rust and Node must be there already.
+
+DATORIA := $(or $(CARGO_TARGET_DIR),target)/release/datoria
+SHOP := $(DATORIA) -C examples/shop
+# The folder with corpus/ and tools/conformance.py, for `make conformance`.
+SHARED ?= ../shared
+
+.PHONY: build setup demo test lint docs test-bigquery test-explorer test-install conformance bench package install
+.NOTPARALLEL:
+
+build: setup
+	cargo build --release --locked
+
+setup:
+	@scripts/setup.sh
+
+demo: build
+	$(SHOP) run
+	$(SHOP) test
+	$(SHOP) query 'SELECT * FROM reporting.category_totals ORDER BY revenue DESC'
+
+examples/flights/node_modules: examples/flights/package-lock.json
+	npm ci --prefix examples/flights --ignore-scripts --no-audit --no-fund
+	@touch $@
+
+test: setup examples/flights/node_modules
+	cargo test --locked
+
+lint: setup
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	DOCS_RS=1 cargo check --locked --no-default-features --features v8 --target-dir $(or $(CARGO_TARGET_DIR),target)/v8
+	npm run lint
+	npm run typecheck
+	scripts/lint-python.sh
+
+# Rewrites the pages that are generated from the code.
+docs: setup
+	UPDATE_DOCS=1 cargo test --locked generated_
+
+test-bigquery: setup
+	scripts/bigquery/test.sh
+
+test-explorer: setup
+	cargo build --locked
+	@command -v chromium >/dev/null || scripts/install-package.sh chromium
+	node scripts/explorer-test.mjs $(or $(CARGO_TARGET_DIR),target)/debug/datoria
+
+test-install: setup
+	cargo build --locked
+	packaging/prove.sh $(or $(CARGO_TARGET_DIR),target)/debug/datoria
+
+conformance: build
+	python3 $(SHARED)/tools/conformance.py $(DATORIA) $(SHARED)/corpus/bigquery-recorded.jsonl
+	python3 $(SHARED)/tools/conformance.py $(DATORIA) $(SHARED)/corpus/googlesql-compliance.jsonl
+	python3 scripts/spider2.py $(DATORIA) $(SHARED)/corpus/spider2-queries.jsonl
+
+bench: build
+	python3 bench/compare.py $(DATORIA)
+	python3 bench/planning.py $(DATORIA)
+
+package:
+	packaging/package.sh
+
+install:
+	packaging/install.sh

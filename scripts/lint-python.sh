@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Lints and type-checks the benchmarks and scripts, with tools kept under target/.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+tools=${CARGO_TARGET_DIR:-target}/python-lint
+if [ ! -x "$tools/bin/mypy" ]; then
+  python3 -m venv "$tools"
+  "$tools/bin/pip" install --quiet ruff==0.14.0 mypy==1.18.2
+fi
+"$tools/bin/ruff" check --no-cache --line-length 120 bench scripts
+"$tools/bin/ruff" format --no-cache --line-length 120 --check bench scripts
+"$tools/bin/mypy" --strict --ignore-missing-imports --cache-dir "$tools/cache" bench scripts
