@@ -116,7 +116,7 @@ pub fn to(expr: Expr, target: &Type) -> Result<Expr, Problem> {
     }
     if !coerces(&expr, target) {
         let help = castable(&expr.ty, target).then(|| format!("convert it with CAST(.. AS {target})"));
-        return Err(Problem::new("type-mismatch", span, format!("expected {target}, found {}", expr.ty)).help(help));
+        return Err(Problem::new("type-error", span, format!("expected {target}, found {}", expr.ty)).help(help));
     }
     let flexible = is_flexible(&expr);
     let kind = match (expr.kind, target) {

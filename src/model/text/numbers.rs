@@ -2,7 +2,7 @@
 
 use bigdecimal::{BigDecimal, RoundingMode};
 use num_bigint::BigInt;
-use num_traits::Zero;
+use num_traits::{ToPrimitive, Zero};
 
 use super::TextCursor;
 use crate::model::Type;
@@ -45,15 +45,32 @@ pub fn scale(ty: &Type) -> i64 {
     if *ty == Type::BigNumeric { 38 } else { 9 }
 }
 
-/// Rounded half away from zero to the scale of `ty`, or `None` if it is too large for it.
+/// With at most `scale` digits after the point, and halves away from zero.
+pub fn round(number: BigDecimal, scale: i64) -> BigDecimal {
+    let (units, own_scale) = number.as_bigint_and_scale();
+    if own_scale <= scale {
+        return number;
+    }
+    // The library rounds digit by digit, and nearly every NUMERIC is small enough to do without.
+    let divisor = u32::try_from(own_scale - scale).ok().and_then(|dropped| 10i128.checked_pow(dropped));
+    match units.to_i128().zip(divisor) {
+        Some((units, divisor)) => BigDecimal::new((units / divisor + units % divisor / (divisor / 2)).into(), scale),
+        None => number.with_scale_round(scale, RoundingMode::HalfUp),
+    }
+}
+
+/// Rounded to the scale of `ty`, or `None` if it is too large for it.
 pub fn fit(number: BigDecimal, ty: &Type) -> Option<BigDecimal> {
-    let scale = scale(ty);
-    let finer = number.fractional_digit_count() > scale;
-    let number = if finer { number.with_scale_round(scale, RoundingMode::HalfUp) } else { number };
-    let (units, _) = number.with_scale(scale).into_bigint_and_exponent();
+    let number = round(number, scale(ty));
+    // 2^96 is less than 10^29, and 2^3 than 10.
+    let (units, own_scale) = number.as_bigint_and_scale();
+    if own_scale >= 0 && units.bits() as i64 <= 96 + 3 * own_scale {
+        return Some(number);
+    }
+    let (units, _) = number.with_scale(scale(ty)).into_bigint_and_exponent();
     let fits = match ty {
         Type::BigNumeric => units.bits() < 256 || units == -(BigInt::from(1) << 255u32),
-        _ => u128::try_from(units.magnitude()).is_ok_and(|units| units < 10u128.pow(38)),
+        _ => units.magnitude().to_u128().is_some_and(|units| units < 10u128.pow(38)),
     };
     fits.then_some(number)
 }

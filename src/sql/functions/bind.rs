@@ -43,6 +43,9 @@ pub fn bind(function: &'static Function, args: Vec<Argument>, span: Span) -> Res
         return Ok((args.into_iter().map(|arg| arg.expr).collect(), Type::Unknown));
     }
     let fits = function.signatures().iter().filter_map(|signature| fit(signature, &args));
+    // `id + 'a'` is a mistake of types, and no attempt at a date.
+    let is_sum = matches!(function.name, "$add" | "$subtract");
+    let fits = fits.filter(|fit| !is_sum || fit.cost.unreadable_literals == 0);
     let Some(Fit { signature, slots, variables, .. }) = fits.min_by_key(|fit| fit.cost) else {
         return Err(mismatch::no_overload(function, &args, span));
     };
@@ -69,7 +72,7 @@ fn lack(condition: Option<Condition>, ty: &Type) -> Option<&'static str> {
         Condition::Orderable => (!coerce::orderable(ty)).then_some("have no order"),
         Condition::Equatable => (!coerce::equatable(ty)).then_some("cannot be compared"),
         Condition::Groupable => (!coerce::groupable(ty)).then_some("cannot be grouped"),
-        Condition::Computed => None,
+        Condition::Computed | Condition::Decimal => None,
     }
 }
 
@@ -78,7 +81,12 @@ fn fit<'a>(signature: &'a Signature, args: &[Argument]) -> Option<Fit<'a>> {
     if signature.decimal.as_ref().is_some_and(|decimal| !has_type(decimal)) {
         return None;
     }
-    if signature.condition == Some(Condition::Computed) && args.iter().any(|arg| coerce::is_flexible(&arg.expr)) {
+    let is_ruled_out = |arg: &Argument| match signature.condition {
+        Some(Condition::Computed) => coerce::is_flexible(&arg.expr),
+        Some(Condition::Decimal) => !matches!(arg.expr.ty, Type::Numeric | Type::BigNumeric),
+        _ => false,
+    };
+    if args.iter().any(is_ruled_out) {
         return None;
     }
     let slots = assign(signature, args)?;

@@ -20,7 +20,7 @@ pub fn no_overload(function: &Function, args: &[Argument], span: Span) -> Proble
         [] => format!("{} needs arguments", function.label()),
         _ => format!("{} does not take ({})", function.label(), found(args)),
     };
-    Problem::new("type-mismatch", span, message).help(expected(function, args))
+    Problem::new("type-error", span, message).help(expected(function, args))
 }
 
 fn found(args: &[Argument]) -> String {
@@ -64,7 +64,7 @@ pub fn unfit_type(function: &Function, ty: &Type, lack: &str, span: Span) -> Pro
         Type::Json => Some("take a scalar out of it first, with JSON_VALUE".to_owned()),
         _ => None,
     };
-    Problem::new("type-mismatch", span, format!("{} does not take {ty}, whose values {lack}", function.label()))
+    Problem::new("type-error", span, format!("{} does not take {ty}, whose values {lack}", function.label()))
         .help(help)
 }
 

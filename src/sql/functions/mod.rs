@@ -1,6 +1,8 @@
 //! BigQuery's functions and operators: their signatures, and how values flow through them.
 
 mod bind;
+#[cfg(test)]
+mod example;
 mod keywords;
 mod mismatch;
 mod rules;

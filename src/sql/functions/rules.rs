@@ -41,9 +41,6 @@ pub fn apply(function: &Function, args: &[Expr], result: Type, span: Span) -> Re
             refuse(wanted.span, "cannot search for NULL")
         }
         ("COLLATE", [_, collation]) if is_row_value(collation) => refuse(collation.span, "needs a literal here"),
-        ("JSON_OBJECT", [keys, values]) if keys.ty.element().is_some() && values.ty.element().is_none() => {
-            refuse(values.span, "needs an array of values to go with an array of keys")
-        }
         _ => Ok(result),
     }
 }

@@ -12,6 +12,7 @@
 //! | `date_part` and other lower-case words | a keyword from that list in `keywords.rs` |
 //! | `where orderable`, `equatable`, `groupable` | what `T` must be |
 //! | `where computed` | not for a string literal, which is to be coerced instead |
+//! | `where decimal` | only if every argument is already NUMERIC or BIGNUMERIC |
 
 use super::keywords::{self, Keywords};
 use crate::model::{StructField, TextCursor, Type};
@@ -54,6 +55,7 @@ pub enum Condition {
     Equatable,
     Groupable,
     Computed,
+    Decimal,
 }
 
 pub enum Pattern {
@@ -110,6 +112,7 @@ fn signature(text: &str, decimal: Option<Type>) -> Option<Signature> {
         "orderable" => Some(Condition::Orderable),
         "equatable" => Some(Condition::Equatable),
         "groupable" => Some(Condition::Groupable),
+        "decimal" => Some(Condition::Decimal),
         "computed" => Some(Condition::Computed),
         _ => return None,
     };

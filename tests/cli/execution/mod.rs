@@ -2,6 +2,7 @@
 
 mod cases;
 mod fusion;
+mod native;
 mod random_query;
 mod scale;
 mod stored;

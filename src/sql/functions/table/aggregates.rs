@@ -46,7 +46,7 @@ pub const FUNCTIONS: &[Function] = &[
     window("NTH_VALUE", "T, INT64 -> T").flow(Flow::Copy(&[0])),
     window("LAG", "T, INT64?, T? -> T").flow(Flow::Copy(&[0, 2])),
     window("LEAD", "T, INT64?, T? -> T").flow(Flow::Copy(&[0, 2])),
-    window("PERCENTILE_CONT", "REAL, REAL -> REAL"),
+    window("PERCENTILE_CONT", "FLOAT64, FLOAT64 -> FLOAT64; REAL, REAL -> REAL where decimal"),
     window(
         "PERCENTILE_DISC",
         "T, FLOAT64 -> T where orderable; T, NUMERIC -> T where orderable; T, BIGNUMERIC -> T where orderable",

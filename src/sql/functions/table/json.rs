@@ -10,7 +10,7 @@ pub const FUNCTIONS: &[Function] = &[
     scalar("LAX_INT64", "JSON -> INT64"),
     scalar("FLOAT64", "JSON, wide_number_mode: STRING? -> FLOAT64"),
     scalar("LAX_FLOAT64", "JSON -> FLOAT64"),
-    scalar("STRING", "TIMESTAMP, STRING? -> STRING; JSON -> STRING; PRINTABLE -> STRING where computed"),
+    scalar("STRING", "TIMESTAMP, STRING? -> STRING; JSON -> STRING; DATE -> STRING; DATETIME -> STRING; TIME -> STRING"),
     scalar("LAX_STRING", "JSON -> STRING"),
     scalar("JSON_TYPE", "JSON -> STRING"),
     scalar("JSON_EXTRACT", "STRING, STRING -> STRING; JSON, STRING -> JSON"),
@@ -32,5 +32,5 @@ pub const FUNCTIONS: &[Function] = &[
     scalar("JSON_STRIP_NULLS", "JSON, STRING?, include_arrays => BOOL?, remove_empty => BOOL? -> JSON"),
     scalar("PARSE_JSON", "STRING, wide_number_mode => STRING? -> JSON"),
     scalar("TO_JSON", "ANY, stringify_wide_numbers => BOOL? -> JSON"),
-    scalar("TO_JSON_STRING", "ANY, BOOL? -> STRING"),
+    scalar("TO_JSON_STRING", "ANY, pretty_print: BOOL? -> STRING"),
 ];

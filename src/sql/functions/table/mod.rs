@@ -28,7 +28,7 @@ pub static FAMILIES: &[(&str, &[Function])] = &[
     ("JSON", json::FUNCTIONS),
     ("Geography", geography::FUNCTIONS),
     ("Encryption", encryption::FUNCTIONS),
-    ("Others", others::FUNCTIONS),
+    ("Not checked", others::FUNCTIONS),
 ];
 
 const fn scalar(name: &'static str, notation: &'static str) -> Function {

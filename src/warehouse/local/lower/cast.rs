@@ -47,7 +47,7 @@ impl Lowering<'_> {
 
     fn convert_scalar(&mut self, cast: &Cast, args: &[Sql], to: &Type) -> Result<String> {
         let found =
-            scalars::cast(cast, to).ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
+            scalars::cast_at(cast, to, self.context.now).ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
         self.apply(found, args, to)
     }
 

@@ -44,8 +44,8 @@ pub fn concat(args: &Args) -> Outcome {
 fn slice(args: &Args) -> Outcome {
     let elements = args.array(0)?;
     let length = elements.len() as i64;
-    let from_start = |offset: i64| if offset < 0 { (length + offset).max(0) } else { offset };
-    let (start, last) = (from_start(args.int(1)?), from_start(args.int(2)?).min(length - 1));
+    let from_start = |offset: i64| if offset < 0 { length + offset } else { offset };
+    let (start, last) = (from_start(args.int(1)?).max(0), from_start(args.int(2)?).min(length - 1));
     Ok(Value::Array(if start > last { Vec::new() } else { elements[start as usize..=last as usize].to_vec() }))
 }
 

@@ -14,6 +14,8 @@ mod casts;
 mod json;
 mod numbers;
 mod ordering;
+#[cfg(test)]
+mod reference;
 mod strings;
 mod time;
 
@@ -21,10 +23,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
 use call::{Args, Site};
+use chrono::{DateTime, Utc};
 pub use numbers::decimal;
 
 use crate::model::{Type, Value};
-use crate::sql::tree::{Cast, Expr};
+use crate::sql::tree::{Cast, Expr, ExprKind};
 
 pub enum Implementation {
     /// DuckDB's SQL, with `{0}`, `{1}`.. for the arguments. It never fails.
@@ -128,12 +131,19 @@ pub fn implement(name: &str, args: &[Expr], result: &Type, safe: bool) -> Option
     Some(scalar.at(Site::new(name, args.iter().map(Some), result), safe))
 }
 
-/// A cast that does not look inside arrays or structs. Its arguments are the value, the format and the time zone.
+/// `cast_at`, for a cast without a format, on which the clock has no bearing.
 pub fn cast(cast: &Cast, to: &Type) -> Option<Implementation> {
+    cast_at(cast, to, DateTime::UNIX_EPOCH)
+}
+
+/// A cast that does not look inside arrays or structs. Its arguments are the value, the format and the time zone.
+/// A format that leaves out the year or the month takes it from `now`.
+pub fn cast_at(cast: &Cast, to: &Type, now: DateTime<Utc>) -> Option<Implementation> {
     if matches!(to, Type::Array(_) | Type::Struct(_)) {
         return None;
     }
-    let args = [Some(&cast.value), cast.format.as_ref(), cast.time_zone.as_ref()];
+    let now = Expr { kind: ExprKind::Literal(Value::Timestamp(now)), ty: Type::Timestamp, span: cast.value.span };
+    let args = [Some(&cast.value), cast.format.as_ref(), cast.time_zone.as_ref(), Some(&now)];
     Some(casts::CAST.at(Site::new("$cast", args, to), cast.safe))
 }
 

@@ -6,12 +6,12 @@ mod time_format;
 mod time_model;
 mod time_parse;
 
-use bigdecimal::{BigDecimal, RoundingMode};
+use bigdecimal::BigDecimal;
 use num_traits::ToPrimitive;
 
-use super::{Args, Fault, Outcome, Scalar, Site, decimal, scalar, time};
+use super::{Args, Fault, Outcome, Scalar, Site, decimal, guarded, scalar, time};
 use crate::model::zone::Zone;
-use crate::model::{Type, Value};
+use crate::model::{Type, Value, numbers};
 
 pub const CAST: Scalar = scalar("$cast", cast).native(native);
 
@@ -25,7 +25,7 @@ fn cast(args: &Args) -> Outcome {
         (Value::Bytes(bytes), Type::String) => bytes_format::encode(bytes, format),
         (Value::String(text), Type::Bytes) => bytes_format::decode(text, format),
         (Value::String(text), Type::Date | Type::Time | Type::DateTime | Type::Timestamp) => {
-            time_parse::parse(text, format, to, time::zone(args, 2)?)
+            time_parse::parse(text, format, to, time::zone(args, 2)?, args.value(3))
         }
         (Value::Date(_) | Value::Time(_) | Value::DateTime(_) | Value::Timestamp(_), Type::String) => {
             time_format::format(value, args.site.ty(0), format, time::zone(args, 2)?)
@@ -50,7 +50,7 @@ pub fn convert(value: &Value, to: &Type) -> Outcome {
             BigDecimal::try_from(*number).ok().and_then(|exact| decimal::fit(exact, to).ok()).ok_or_else(beyond)
         }
         (Value::Decimal(number), Type::Int64) => {
-            number.with_scale_round(0, RoundingMode::HalfUp).to_i64().map(Value::Int64).ok_or_else(beyond)
+            numbers::round(number.clone(), 0).to_i64().map(Value::Int64).ok_or_else(beyond)
         }
         // By way of text, which is rounded correctly.
         (Value::Decimal(_), Type::Float64) => Ok(Value::parse(&value.text(), to)?),
@@ -66,6 +66,9 @@ fn native(site: &Site) -> Option<String> {
     match (site.ty(0), &site.result) {
         _ if site.has(1) => None,
         (Type::Bool | Type::Int64 | Type::Date, Type::String) => Some("CAST({0} AS VARCHAR)".to_owned()),
+        (Type::Float64, Type::Int64) => guarded("abs({0}) < 9e18", "CAST(round({0}) AS BIGINT)"),
+        // Up to 2^53 billionths, this is one division of two exact numbers.
+        (Type::Numeric, Type::Float64) => guarded("{0} BETWEEN -9000000 AND 9000000", "CAST({0} AS DOUBLE)"),
         (Type::String, Type::Bytes) => Some("encode({0})".to_owned()),
         _ => None,
     }

@@ -1,13 +1,13 @@
 //! `CAST(text AS date or time FORMAT ..)`.
 
-use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
 use super::time_model::{self, Element, Part};
 use crate::model::intervals::{HOUR, MINUTE, SECOND};
 use crate::model::zone::Zone;
-use crate::model::{TextCursor, Type, excerpt};
+use crate::model::{TextCursor, Type, Value, excerpt};
 use crate::warehouse::local::scalars::Outcome;
-use crate::warehouse::local::scalars::time::{MONTHS, from_civil};
+use crate::warehouse::local::scalars::time::{MONTHS, from_civil, to_civil};
 
 #[derive(Default)]
 struct Fields {
@@ -20,11 +20,11 @@ struct Fields {
     zone_minutes: i64,
 }
 
-pub fn parse(text: &str, format: &str, ty: &Type, zone: Zone) -> Outcome {
+pub fn parse(text: &str, format: &str, ty: &Type, zone: Zone, now: &Value) -> Outcome {
     let elements = time_model::read(format, ty)?;
     check(&elements)?;
-    // A year or a month that the format leaves out is the present one.
-    let today = zone.local(Utc::now());
+    
+    let today = to_civil(now, zone)?;
     let mut fields = Fields { year: today.year().into(), month: today.month().into(), day: 1, ..Fields::default() };
     let moment = fields.read(&elements, text).and_then(|()| fields.moment());
     let moment = moment.ok_or_else(|| format!("{} is no {ty} in the format {}", excerpt(text), excerpt(format)))?;
@@ -121,9 +121,11 @@ impl Fields {
                 self.zone_minutes += number(input, 2, 59)?;
             }
             _ => {
-                let before = input.0.len();
-                let fraction = number(input, time_model::fraction_digits(name), i64::MAX)?;
-                self.micros += fraction * SECOND / 10i64.pow((before - input.0.len()) as u32);
+                let (kept, before) = (time_model::fraction_digits(name) as u32, input.0.len());
+                let fraction = number(input, if abuts { kept as usize } else { 9 }, i64::MAX)?;
+                let nanos = fraction * 10i64.pow(9 - (before - input.0.len()) as u32);
+                let unit = 10i64.pow(9 - kept);
+                self.micros += (nanos + unit / 2) / unit * unit / 1000;
             }
         }
         Some(())

@@ -4,12 +4,12 @@ use num_traits::{Signed, Zero};
 
 use super::decimal;
 use crate::model::{Type, Value};
-use crate::warehouse::local::scalars::time::operators as time;
+use crate::warehouse::local::scalars::time::{native, operators as time};
 use crate::warehouse::local::scalars::{Args, Outcome, Scalar, Site, guarded, scalar};
 
 pub const SCALARS: &[Scalar] = &[
-    scalar("$add", |a| binary(a, add)),
-    scalar("$subtract", |a| binary(a, subtract)),
+    scalar("$add", |a| binary(a, add)).native(|s| native::days(s, '+')),
+    scalar("$subtract", |a| binary(a, subtract)).native(|s| native::days(s, '-')),
     scalar("$multiply", |a| binary(a, multiply)),
     scalar("$divide", |a| binary(a, divide)),
     scalar("$negate", |a| negate(a.value(0), &a.site.result)),
@@ -19,7 +19,7 @@ pub const SCALARS: &[Scalar] = &[
     scalar("SAFE_MULTIPLY", |a| binary(a, multiply)).safe().native(|s| native_safe(s, '*')),
     scalar("SAFE_DIVIDE", |a| binary(a, divide)).safe().native(|s| native_safe(s, '/')),
     scalar("SAFE_NEGATE", |a| negate(a.value(0), &a.site.result)).safe(),
-    scalar("IEEE_DIVIDE", |a| Ok(Value::Float64(a.float(0)? / a.float(1)?))),
+    scalar("IEEE_DIVIDE", |a| Ok(Value::Float64(a.float(0)? / a.float(1)?))).native(|s| s.on(Type::Float64, "({0} / {1})")),
     scalar("DIV", quotient).native(|s| native_integer_division(s, "({0} // {1})")),
     scalar("MOD", remainder).native(|s| native_integer_division(s, "({0} % {1})")),
     scalar("ABS", absolute).native(native_absolute),

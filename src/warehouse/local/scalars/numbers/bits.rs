@@ -2,13 +2,13 @@
 
 use num_bigint::BigUint;
 
-use crate::model::Value;
+use crate::model::{Type, Value};
 use crate::warehouse::local::scalars::{Args, Outcome, Scalar, scalar};
 
 pub const SCALARS: &[Scalar] = &[
-    scalar("$bit_and", |a| combine(a, |x, y| x & y)),
-    scalar("$bit_or", |a| combine(a, |x, y| x | y)),
-    scalar("$bit_xor", |a| combine(a, |x, y| x ^ y)),
+    scalar("$bit_and", |a| combine(a, |x, y| x & y)).native(|s| s.on(Type::Int64, "({0} & {1})")),
+    scalar("$bit_or", |a| combine(a, |x, y| x | y)).native(|s| s.on(Type::Int64, "({0} | {1})")),
+    scalar("$bit_xor", |a| combine(a, |x, y| x ^ y)).native(|s| s.on(Type::Int64, "xor({0}, {1})")),
     scalar("$bit_not", |a| Ok(like_input(a, bytes(a, 0)?.iter().map(|byte| !byte).collect()))),
     scalar("$shift_left", |a| shift(a, |bits, by| bits << by)),
     scalar("$shift_right", |a| shift(a, |bits, by| bits >> by)),

@@ -1,9 +1,11 @@
 //! ROUND, TRUNC, CEIL and FLOOR.
 
+use std::cmp::Ordering;
+
 use bigdecimal::{BigDecimal, RoundingMode};
 
 use super::decimal;
-use crate::model::{Type, Value, excerpt};
+use crate::model::{Type, Value, excerpt, numbers};
 use crate::warehouse::local::scalars::{Args, Outcome, Scalar, Site, guarded, scalar};
 
 pub const SCALARS: &[Scalar] = &[
@@ -24,18 +26,28 @@ fn mode(args: &Args) -> Outcome<RoundingMode> {
 fn round(args: &Args, mode: RoundingMode, to_whole: fn(f64) -> f64) -> Outcome {
     let digits = args.int_or(1, 0)?.clamp(-400, 400);
     if let Value::Decimal(number) = args.value(0) {
-        return decimal::fit(number.with_scale_round(digits, mode), &args.site.result);
+        let rounded = match mode {
+            RoundingMode::HalfUp => numbers::round(number.clone(), digits),
+            _ => number.with_scale_round(digits, mode),
+        };
+        return decimal::fit(rounded, &args.site.result);
     }
     let number = args.float(0)?;
     if digits == 0 || number == 0.0 || !number.is_finite() {
         return Ok(Value::Float64(to_whole(number)));
     }
-    // What is rounded is the binary number: 1.45 is a little less than that, and gives 1.4. Multiplying can hide the
-    // difference only by landing on a whole number or a half.
+    // What is rounded is the binary number: 1.45 is a little less than that, and gives 1.4.
     let scale = 10f64.powi(digits as i32);
     let scaled = number * scale;
-    if (1..=15).contains(&digits) && scaled.abs() < 1e15 && (scaled * 2.0).fract() != 0.0 {
-        return Ok(Value::Float64(to_whole(scaled) / scale));
+    if (1..=15).contains(&digits) && scaled.abs() < 1e15 {
+        // The product can hide the difference only by landing on a whole number or a half.
+        let lost = if (scaled * 2.0).fract() == 0.0 { number.mul_add(scale, -scaled) } else { 0.0 };
+        let nudged = match lost.partial_cmp(&0.0) {
+            Some(Ordering::Less) => scaled.next_down(),
+            Some(Ordering::Greater) => scaled.next_up(),
+            _ => scaled,
+        };
+        return Ok(Value::Float64(to_whole(nudged) / scale));
     }
     let exact = BigDecimal::try_from(number).map_err(|_| args.unexpected())?;
     match exact.with_scale_round(digits, mode).to_scientific_notation().parse::<f64>() {
@@ -48,6 +60,7 @@ fn native_whole(site: &Site, call: &str) -> Option<String> {
     site.on(Type::Float64, call).filter(|_| site.count() == 1)
 }
 
+/// Not for NUMERIC, whose 128 bits DuckDB divides very slowly.
 fn native_round(site: &Site) -> Option<String> {
     let digits = if site.has(1) { site.constant_int(1)? } else { 0 };
     match (&site.result, digits) {
@@ -57,10 +70,6 @@ fn native_round(site: &Site) -> Option<String> {
             let clear = format!("abs({scaled}) < 1e15 AND abs({scaled} - trunc({scaled})) <> 0.5");
             guarded(&clear, &format!("round({scaled}) / 1e{digits}"))
         }
-        (Type::Numeric, 0..=9) if !site.has(2) => guarded(
-            "{0} BETWEEN -1000000000000000000 AND 1000000000000000000",
-            &format!("CAST(round({{0}}, {digits}) AS DECIMAL(38,9))"),
-        ),
         _ => None,
     }
 }

@@ -5,7 +5,7 @@ mod calendar;
 mod conversion;
 mod format;
 mod interval;
-mod native;
+pub mod native;
 pub mod operators;
 mod parse;
 mod part;

@@ -13,15 +13,26 @@ fn stored_as(ty: &Type) -> Option<&'static str> {
     }
 }
 
-/// Only for steps and dates so modest that the result cannot leave the years 1 to 9999.
 pub fn step(site: &Site, sign: char) -> Option<String> {
+    step_by(site, sign, Part::named(site.constant_str(2)?).ok()?)
+}
+
+/// `date + days` or `date - days`.
+pub fn days(site: &Site, sign: char) -> Option<String> {
+    step_by(site, sign, Part::Fixed(DAY)).filter(|_| *site.ty(1) == Type::Int64)
+}
+
+/// Only for steps and dates so modest that the result cannot leave the years 1 to 9999.
+fn step_by(site: &Site, sign: char, part: Part) -> Option<String> {
     const YEARS: i64 = 300;
+    // DuckDB moves a bare cast of a struct's field out of the CASE that guards it.
+    const COUNT: &str = "CAST({1} % 1000000 AS INTEGER)";
     let stored = stored_as(&site.result)?;
-    let (most, amount) = match Part::named(site.constant_str(2)?).ok()? {
-        Part::Fixed(DAY) if stored == "DATE" => (YEARS * 365, "CAST({1} AS INTEGER)".to_owned()),
+    let (most, amount) = match part {
+        Part::Fixed(DAY) if stored == "DATE" => (YEARS * 365, COUNT.to_owned()),
         Part::Fixed(length) => (YEARS * 365 * DAY / length, format!("to_microseconds({{1}} * {length})")),
-        Part::Week(_) => (YEARS * 52, "to_days(CAST({1} * 7 AS INTEGER))".to_owned()),
-        Part::Months(count) => (YEARS * 12 / count, format!("to_months(CAST({{1}} * {count} AS INTEGER))")),
+        Part::Week(_) => (YEARS * 52, format!("to_days({COUNT} * 7)")),
+        Part::Months(count) => (YEARS * 12 / count, format!("to_months({COUNT} * {count})")),
         Part::IsoYear => return None,
     };
     guarded(
@@ -47,6 +58,10 @@ pub fn truncate(site: &Site) -> Option<String> {
     let unit = match site.constant_str(1)? {
         word @ ("SECOND" | "MINUTE" | "HOUR" | "DAY" | "MONTH" | "QUARTER" | "YEAR") => word,
         "ISOWEEK" | "WEEK(MONDAY)" => "WEEK",
+        "WEEK" | "WEEK(SUNDAY)" => {
+            let sunday = format!("CAST(CAST({{0}} AS DATE) - CAST(dayofweek({{0}}) AS INTEGER) AS {stored})");
+            return guarded(&format!("{{0}} >= {stored} '0001-01-07'"), &sunday);
+        }
         _ => return None,
     };
     Some(format!("CAST(date_trunc('{unit}', {{0}}) AS {stored})"))

@@ -60,7 +60,7 @@ pub fn multiply(interval: &Value, factor: &Value) -> Outcome {
 
 /// What is left of the months goes to the days, 30 for each, and what is left of those to the time.
 pub fn divide(interval: &Value, divisor: &Value) -> Outcome {
-    let (Value::Interval(interval), Value::Int64(divisor @ (..0 | 1..))) = (interval, divisor) else {
+    let (Value::Interval(interval), Value::Int64(divisor @ (..=-1 | 1..))) = (interval, divisor) else {
         return Err(unexpected(interval, divisor));
     };
     let ((months, days, micros), divisor) = (widened(*interval), i128::from(*divisor));

@@ -52,7 +52,8 @@ fn parse(args: &Args) -> Outcome {
     let (pattern, text, ty) = (args.str(0)?, args.str(1)?, &args.site.result);
     let default_zone = zone(args, 2)?;
     check_elements(pattern, ty)?;
-    let (mut fields, mut input) = (Fields::default(), TextCursor(text.trim()));
+    // BigQuery overlooks one NUL at the end.
+    let (mut fields, mut input) = (Fields::default(), TextCursor(text.strip_suffix('\0').unwrap_or(text).trim()));
     let mismatch = || format!("{} does not match {}", excerpt(text), excerpt(pattern));
     fields.read(pattern, &mut input).filter(|()| input.is_empty()).ok_or_else(mismatch)?;
     if let Some(seconds) = fields.epoch_seconds {
@@ -204,7 +205,9 @@ impl Fields {
             DayOfYear::Week { number, first } => {
                 let new_year = NaiveDate::from_yo_opt(year, 1)?;
                 let to_first_week = (first - i64::from(new_year.weekday().num_days_from_sunday())).rem_euclid(7);
-                Some(new_year + TimeDelta::days(to_first_week + (number - 1) * 7 + into_week(first)))
+                let start = new_year + TimeDelta::days(to_first_week + (number - 1) * 7);
+                let exists = start.year() == year || (start + TimeDelta::days(6)).year() == year;
+                exists.then(|| start + TimeDelta::days(into_week(first)))
             }
         }
     }
