@@ -104,7 +104,7 @@ impl<'a> Parquet<'a> {
         let failed = |error: duckdb::Error| damaged(self.file, &error);
         let mut statement = self.connection.prepare(&self.scan()).map_err(failed)?;
         // The iterator would panic on a damaged page, where `step` gives an error.
-        drop(statement.stream_arrow([]).map_err(failed)?);
+        _ = statement.stream_arrow([]).map_err(failed)?;
         let (mut values, mut number) = (vec![Value::Null; fields.len()], 0);
         while let Some(batch) = statement.step().map_err(failed)? {
             for row in 0..batch.len() {

@@ -213,7 +213,7 @@ fn gather_partitions(connection: &Connection, gathered: &mut HashMap<i64, Gather
         keys::list(gathered.keys())
     );
     let mut statement = connection.prepare(&sql).map_err(translate)?;
-    drop(statement.stream_arrow([]).map_err(translate)?);
+    _ = statement.stream_arrow([]).map_err(translate)?;
     while let Some(batch) = statement.step().map_err(translate)? {
         let [objects, parts, times] = [0, 1, 3].map(|column| batch.column(column).as_primitive::<Int64Type>());
         let [versions, logics] = [2, 4].map(|column| batch.column(column).as_primitive::<UInt64Type>());

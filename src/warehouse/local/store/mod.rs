@@ -184,7 +184,11 @@ impl Warehouse for Local {
 
     async fn discard(&self, staged: &Arc<Table>) -> Result<()> {
         let id = staged.id.clone();
-        self.call(Access::Read, move |database| Ok(drop(database.temporaries().remove(&id)))).await
+        self.call(Access::Read, move |database| {
+            database.temporaries().remove(&id);
+            Ok(())
+        })
+        .await
     }
 
     async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()> {
