@@ -35,16 +35,7 @@ impl Resolver<'_> {
         for (index, name) in path.iter().enumerate().skip(1) {
             let span = path[0].span.to(name.span);
             found = Found::Value(match found {
-                Found::Row(names) => match names.column(name) {
-                    Some(Found::Value(value)) => Expr { span, ..value },
-                    Some(_) => self.ambiguous(name, &names),
-                    None if names.open => self.invalid(span),
-                    None => {
-                        let message = format!("`{}` is not a column of {}", name.text, path[index - 1].text);
-                        let help = self.suggest(&name.text, names.all());
-                        self.report(Problem::new("unknown-column", name.span, message).help(help))
-                    }
-                },
+                Found::Row(names) => Expr { span, ..self.listed_column(name, &names, &path[index - 1].text) },
                 other => {
                     let value = self.value_of(other, span);
                     self.field(value, name, span)
@@ -74,7 +65,7 @@ impl Resolver<'_> {
                         return Found::Value(self.invalid(name.span));
                     }
                 }
-                Layer::Root | Layer::Ctes(..) => {}
+                Layer::Root | Layer::Ctes(..) | Layer::Upcoming(_) => {}
             }
         }
         match scope.names().find_map(|names| names.variable(&name.text, true)) {
@@ -94,10 +85,32 @@ impl Resolver<'_> {
             Some(table) => format!("`{}` is not a column of {table}", name.text),
             None => format!("there is no column `{}` here", name.text),
         };
-        if ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"].iter().any(|pseudo| name.is(pseudo)) {
+        if name.is("_FILE_NAME") {
+            return self.report(Problem::unsupported(
+                name.span,
+                "the pseudo-column _FILE_NAME of external tables is not analysed",
+            ));
+        }
+        if is_upcoming(name, scope) {
+            help = Some("a select list's alias is known only to GROUP BY, HAVING, QUALIFY and ORDER BY".into());
+        } else if ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"].iter().any(|pseudo| name.is(pseudo)) {
             help = Some("only an ingestion-time or wildcard table has it, and only when read without a window".into());
         }
         self.report(Problem::new("unknown-column", name.span, message).help(help))
+    }
+
+    /// A column that a clause lists by its bare name. `owner` is what the message calls `names`.
+    pub(super) fn listed_column(&mut self, name: &Name, names: &Names, owner: &str) -> Expr {
+        match names.column(name) {
+            Some(Found::Value(value)) => value,
+            Some(_) => self.ambiguous(name, names),
+            None if names.open => self.invalid(name.span),
+            None => {
+                let problem =
+                    Problem::new("unknown-column", name.span, format!("`{}` is not a column of {owner}", name.text));
+                self.report(problem.help(self.suggest(&name.text, names.all())))
+            }
+        }
     }
 
     pub(super) fn ambiguous(&mut self, name: &Name, names: &Names) -> Expr {
@@ -195,6 +208,18 @@ impl Resolver<'_> {
             (ty, _) => self.error("type-error", of.span, format!("this subscript needs an array, not {ty}")),
         }
     }
+}
+
+/// Whether `name` is the alias of a select item other than the one that it stands in.
+fn is_upcoming(name: &Name, scope: &Scope) -> bool {
+    let lists =
+        scope.outward().filter_map(|own| if let Layer::Upcoming(items) = own.layer { Some(items) } else { None });
+    lists.take(1).flatten().any(|item| match item {
+        ast::SelectItem::Expr(ast::Aliased { expr, alias: Some(alias) }) => {
+            alias.is(&name.text) && !expr.span.range().contains(&(name.span.start as usize))
+        }
+        _ => false,
+    })
 }
 
 pub fn has_field(ty: &Type, name: &str) -> bool {

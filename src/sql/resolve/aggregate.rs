@@ -52,6 +52,7 @@ impl Resolver<'_> {
         }
         let Some((aggregate, ty)) = calls.by(Stage::BeforeGrouping, || self.modified_call(function, call, span, inner))
         else {
+            calls.failures.update(|count| count + usize::from(!matches!(context.scope.layer, Layer::Bindings(_))));
             return self.invalid(span);
         };
         // After the select list, a call that repeats one of its own means that one. DISTINCT leaves no other.
@@ -99,8 +100,9 @@ impl Resolver<'_> {
         }
         let (distinct, ignore_nulls) = (own.distinct, own.ignore_nulls);
         let mut aggregate = AggregateCall { call, distinct, ignore_nulls, filter, having, order_by, limit, span };
+        let doubts = self.doubts;
         walk::aggregate_parts(&mut aggregate, &mut |part| self.refuse_bindings(part, context));
-        Some((aggregate, ty))
+        (self.doubts == doubts).then_some((aggregate, ty))
     }
 
     /// A call is computed before the WITH expression around it, so it cannot read that one's variables.

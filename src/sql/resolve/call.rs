@@ -50,9 +50,7 @@ impl Resolver<'_> {
         }
         let Some(function) = functions::lookup(name).filter(|function| !function.name.starts_with('$')) else {
             let Some(id) = self.catalog.udf_named(name) else { return self.unknown_function(name, call, context) };
-            // A `SAFE.` prefix is no part of the name.
-            let start = call.callee_span.start + if call.safe { "SAFE.".len() as u32 } else { 0 };
-            self.named.push(Hole { span: Span { start, ..call.callee_span }, kind: HoleKind::Udf(id.clone()) });
+            self.named.push(Hole { span: call.callee_span, kind: HoleKind::Udf(id.clone()) });
             return self.udf_call(&id, call, span, context);
         };
         match (function.kind, &call.over) {

@@ -132,12 +132,20 @@ impl Resolver<'_> {
         }
         let wanted = ty.fields().unwrap_or_default();
         if wanted.len() != fields.len() {
-            let message = format!("this STRUCT's type has {} fields, but it is given {}", wanted.len(), fields.len());
+            let message =
+                format!("expected as many values as this STRUCT has fields: {}, not {}", wanted.len(), fields.len());
             return self.error("type-error", span, message);
         }
         let values =
             fields.into_iter().zip(wanted).map(|((_, value), field)| self.coerce(value, &field.ty, "this field"));
-        Expr { kind: ExprKind::Struct(values.collect()), ty: ty.clone(), span }
+        let values: Vec<_> = values.collect();
+        // With a field that is not known it would coerce like a tuple, and lose the type that it states.
+        let kind = if values.iter().any(|value| value.ty == Type::Unknown) {
+            ExprKind::Invalid
+        } else {
+            ExprKind::Struct(values)
+        };
+        Expr { kind, ty: ty.clone(), span }
     }
 
     pub(super) fn cast(&mut self, cast: &ast::Cast, span: Span, context: Context) -> Expr {
@@ -185,10 +193,8 @@ impl Resolver<'_> {
             }
             (kind, _) => {
                 let value = Expr { kind, ty: value.ty, span };
-                let exact = matches!(value.kind, ExprKind::Literal(Value::Float64(_)))
-                    && matches!(ty, Type::Numeric | Type::BigNumeric);
-                match exact || coerce::is_untyped(&value) {
-                    true => coerce::to(value.clone(), ty).map_or(value, |settled| self.with_all_digits(settled)),
+                match coerce::is_untyped(&value) {
+                    true => coerce::to(value.clone(), ty).unwrap_or(value),
                     false => value,
                 }
             }

@@ -40,6 +40,10 @@ impl Resolver<'_> {
             FromSource::Read(read) => (self.interpolated_table(read, alias, item.span), false),
             FromSource::Query(query) => (aliased(self.query(query, outer).into_rows()), false),
             FromSource::Joined(from) => (aliased(self.from(from, outer)), false),
+            FromSource::Sessionize(table, args) => {
+                let rows = self.item_rows(table, outer, outer).0;
+                (aliased(self.sessionize(rows, args, item.span)), false)
+            }
             FromSource::Invalid => (aliased(Rows::unknown()), false),
         };
         if let Some(offset) = item.offset.as_ref().filter(|_| !is_array && !rows.names.open) {
@@ -61,7 +65,7 @@ impl Resolver<'_> {
             Some(Found::Row(names)) => names.column(second).is_some(),
             Some(Found::Value(value)) => has_field(&value.ty, &second.text),
             Some(Found::Ambiguous) => false,
-            None if scope.names().any(|names| names.open) && path.len() == 2 => false,
+
             None => return false,
         };
         has_part || self.catalog.relations_named(&dotted(path)).is_empty()
@@ -205,18 +209,10 @@ impl Resolver<'_> {
     /// The value of a column of USING, which its side then no longer has under that name.
     fn take_column(&mut self, names: &mut Names, name: &Name, side: &str) -> Expr {
         let element = names.entries.iter().find(|entry| entry.is_value() && entry.is(&name.text));
-        let value =
-            match element.map(|entry| Found::Value(read(&entry.column, name.span))).or_else(|| names.column(name)) {
-                Some(Found::Value(value)) => value,
-                Some(_) => self.ambiguous(name, names),
-                None if names.open => self.invalid(name.span),
-                None => {
-                    let message = format!("`{}` is not a column of the {side} side of this join", name.text);
-                    self.report(
-                        Problem::new("unknown-column", name.span, message).help(self.suggest(&name.text, names.all())),
-                    )
-                }
-            };
+        let value = match element {
+            Some(entry) => read(&entry.column, name.span),
+            None => self.listed_column(name, names, &format!("the {side} side of this join")),
+        };
         if element.is_some() {
             names.variables.retain(|variable| !variable.name.is(&name.text));
         }

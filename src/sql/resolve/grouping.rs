@@ -199,23 +199,27 @@ pub struct Regroup<'a> {
     pub strays: Vec<Expr>,
 }
 
-impl Regroup<'_> {
+impl<'a> Regroup<'a> {
     pub fn apply(&mut self, expr: &mut Expr) {
         self.rewrite(expr, false);
     }
 
-    /// As in BigQuery, a subquery finds only the keys that are columns or their fields.
-    fn rewrite(&mut self, expr: &mut Expr, in_subquery: bool) {
+    /// As in BigQuery, a subquery finds only the keys that are columns or their fields, and any expression prefers those:
+    /// under `CUBE(a, a + 1)`, `a + 1` is NULL wherever `a` is.
+    fn rewrite(&mut self, expr: &mut Expr, paths_only: bool) {
         if let Some(root) = walk::root(expr) {
             if !self.rewrite_path(expr) && (self.is_gone)(root) {
                 self.strays.push(expr.clone());
             }
             return;
         }
-        if matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Untyped(_)) || (!in_subquery && self.replace(expr)) {
+        if !paths_only && let Some(key) = self.key_of(expr) {
+            let mut trial = (Regroup { strays: Vec::new(), ..*self }, expr.clone());
+            trial.0.rewrite(&mut trial.1, true);
+            *expr = if trial.0.strays.is_empty() { trial.1 } else { read(key, expr.span) };
             return;
         }
-        deeper(|| walk::operands(expr, &mut |operand| self.rewrite(operand, in_subquery)));
+        deeper(|| walk::operands(expr, &mut |operand| self.rewrite(operand, paths_only)));
         if let ExprKind::Subquery(_, query) = &mut expr.kind {
             walk::expressions(&mut query.body, &mut |inner| self.rewrite(inner, true));
         }
@@ -225,8 +229,11 @@ impl Regroup<'_> {
         self.replace(expr) || if let ExprKind::Field(of, _) = &mut expr.kind { self.rewrite_path(of) } else { false }
     }
 
+    fn key_of(&self, expr: &Expr) -> Option<&'a Column> {
+        self.keys.iter().find(|(_, key)| walk::same(key, expr)).map(|(column, _)| column)
+    }
+
     fn replace(&self, expr: &mut Expr) -> bool {
-        let key = self.keys.iter().find(|(_, key)| walk::same(key, expr));
-        key.map(|(column, _)| *expr = read(column, expr.span)).is_some()
+        self.key_of(expr).map(|key| *expr = read(key, expr.span)).is_some()
     }
 }

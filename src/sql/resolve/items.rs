@@ -193,7 +193,7 @@ impl Resolver<'_> {
         }
         items.retain(|item| !star.except.iter().any(|name| is_named(item.name.as_deref(), &name.text)));
         if items.is_empty() && !open {
-            let invalid = self.error("column-count", star.span, "EXCEPT leaves this star no columns");
+            let invalid = self.error("column-count", star.span, "this star stands for no columns");
             items.push(self.item(None, invalid));
         }
         for (written, name) in &star.replace {

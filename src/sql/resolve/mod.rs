@@ -20,6 +20,7 @@ mod pivot;
 mod query;
 mod scope;
 mod select;
+mod sessionize;
 mod set;
 mod table;
 mod udf;

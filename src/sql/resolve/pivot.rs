@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::build::{compute, field, filter, read, text};
 use super::grouping::Groups;
-use super::names::{Entry, Found, Names, Rows};
+use super::names::{Entry, Names, Rows};
 use super::scope::{Calls, Context, Layer, Scope};
 use super::{Resolver, walk};
-use crate::model::{Type, Value};
-use crate::sql::syntax::ast::{self, Name};
+use crate::model::{StructField, Type, Value};
+use crate::sql::coerce;
+use crate::sql::syntax::ast;
 use crate::sql::tree::{ColumnId, Expr, ExprKind, JoinKind, Relation};
-use crate::sql::{Problem, coerce};
 
 impl Resolver<'_> {
     pub(super) fn pivot(&mut self, Rows { relation, names }: Rows, pivot: &ast::Pivot, outer: &Scope) -> Rows {
@@ -112,7 +112,8 @@ impl Resolver<'_> {
                 self.error("column-count", group[0].span, message);
                 continue;
             }
-            let mut fields: Vec<_> = group.iter().map(|name| self.unpivoted_column(name, &names)).collect();
+            let mut fields: Vec<_> =
+                group.iter().map(|name| self.listed_column(name, &names, "the input of UNPIVOT")).collect();
             moved.extend(fields.iter().filter_map(column_id));
             fields.push(match label.as_ref().map(|label| (&label.kind, label)) {
                 None => text(&group.iter().map(|name| &*name.text).collect::<Vec<_>>().join("_"), group[0].span),
@@ -161,20 +162,6 @@ impl Resolver<'_> {
         let names = Names { open: names.open, ..Names::of(entries) }.aliased(unpivot.alias.as_ref());
         Rows { relation: filter(compute(joined, computed), present), names }
     }
-
-    fn unpivoted_column(&mut self, name: &Name, names: &Names) -> Expr {
-        match names.column(name) {
-            Some(Found::Value(value)) => value,
-            Some(_) => self.ambiguous(name, names),
-            None if names.open => self.invalid(name.span),
-            None => {
-                let message = format!("there is no column `{}` to unpivot", name.text);
-                self.report(
-                    Problem::new("unknown-column", name.span, message).help(self.suggest(&name.text, names.all())),
-                )
-            }
-        }
-    }
 }
 
 fn column_id(expr: &Expr) -> Option<ColumnId> {
@@ -194,7 +181,7 @@ fn value_name(expr: &Expr) -> Option<String> {
         }
         ExprKind::Cast(cast) => value_name(&cast.value)?,
         ExprKind::Struct(values) => {
-            let part = |(value, field): (&Expr, &crate::model::StructField)| {
+            let part = |(value, field): (&Expr, &StructField)| {
                 Some(field.name.iter().cloned().chain([value_name(value)?]).collect::<Vec<_>>().join("_"))
             };
             values.iter().zip(expr.ty.fields()?).map(part).collect::<Option<Vec<_>>>()?.join("_")

@@ -23,6 +23,8 @@ pub enum Layer<'a> {
     Bindings(&'a Names),
     /// A select list, as HAVING, QUALIFY and ORDER BY see it.
     Aliases(&'a List<'a>, &'a Calls<'a>),
+    /// A select list that is not computed yet. It gives no names, only a better message.
+    Upcoming(&'a [ast::SelectItem]),
     /// With how many of them are in sight.
     Ctes(&'a CteBlock<'a>, usize),
 }
@@ -62,6 +64,8 @@ pub struct Calls<'a> {
     /// The arguments of GROUPING.
     pub groupings: RefCell<Vec<(Column, Expr)>>,
     pub windows: RefCell<Vec<(Column, WindowCall)>>,
+    /// Aggregate calls that were reported. They still make the query one that groups.
+    pub failures: Cell<usize>,
     pub named_windows: &'a [(ast::Name, ast::Window)],
     /// The scope of the FROM clause.
     pub input: &'a Scope<'a>,
@@ -71,13 +75,16 @@ pub struct Calls<'a> {
 
 impl<'a> Calls<'a> {
     pub fn new(input: &'a Scope<'a>, named_windows: &'a [(ast::Name, ast::Window)]) -> Self {
-        let (aggregates, groupings, windows) = Default::default();
-        Self { aggregates, groupings, windows, named_windows, input, stage: Cell::new(Stage::Last) }
+        let (aggregates, groupings, windows, failures) = Default::default();
+        Self { aggregates, groupings, windows, failures, named_windows, input, stage: Cell::new(Stage::Last) }
     }
 
     /// How many aggregate calls and how many window calls there are so far.
     pub fn counts(&self) -> (usize, usize) {
-        (self.aggregates.borrow().len() + self.groupings.borrow().len(), self.windows.borrow().len())
+        (
+            self.aggregates.borrow().len() + self.groupings.borrow().len() + self.failures.get(),
+            self.windows.borrow().len(),
+        )
     }
 
     /// Runs `resolve` with aliases needed no later than `stage`.

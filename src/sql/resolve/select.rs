@@ -10,6 +10,7 @@ use super::names::{Names, Rows, Selected, Selection};
 use super::scope::{Calls, Context, Layer, Scope, Stage};
 use super::window::sort_key;
 use super::{Resolver, walk};
+use crate::model::Value;
 use crate::sql::coerce;
 use crate::sql::syntax::ast::{self, GroupBy, Shape};
 use crate::sql::tree::{Column, ColumnId, Expr, ExprKind, Relation, SortKey, WindowCall};
@@ -61,6 +62,7 @@ impl Resolver<'_> {
             Some(Rows { relation, names }) => (relation, Some(names)),
             None => (Relation::Unit, None),
         };
+        let outer = &outer.with(Layer::Upcoming(&select.items));
         if let Some(condition) = &select.filter {
             let scope = names.as_ref().map_or(*outer, |names| outer.with(Layer::Names(names)));
             relation = filter(relation, self.condition(condition, Context::scalar(&scope, "WHERE")));
@@ -108,8 +110,9 @@ impl Resolver<'_> {
         if calls.counts().0 > 0 {
             groups.get_or_insert_default();
         }
+        let is_sound = self.doubts == doubts;
         let has_window = !tail.list_windows.is_empty() || !tail.qualify_windows.is_empty();
-        if let Some(having) = tail.having.as_ref().filter(|_| groups.is_none() && self.doubts == doubts) {
+        if let Some(having) = tail.having.as_ref().filter(|_| groups.is_none() && is_sound) {
             self.advise(
                 "not-grouped",
                 having.span,
@@ -117,7 +120,7 @@ impl Resolver<'_> {
                 "to filter rows, use WHERE",
             );
         }
-        if let Some(qualify) = tail.qualify.as_ref().filter(|_| !has_window && self.doubts == doubts) {
+        if let Some(qualify) = tail.qualify.as_ref().filter(|_| !has_window && is_sound) {
             self.advise("invalid-window", qualify.span, "QUALIFY needs a window function", "to filter rows, use WHERE");
         }
         let (is_whole, mut relation) = (groups.is_some() || has_window, input.relation);
@@ -172,6 +175,8 @@ impl Resolver<'_> {
         let mut regroup = Regroup { keys: &groups.keys, is_gone: &is_gone, strays: Vec::new() };
         for item in list.items.iter_mut().chain(list.bases.iter_mut().filter(|base| !is_early(base))) {
             match item.key.map(|key| &groups.keys[key].0) {
+                // A bare NULL stays one, so that it can still take the type of a UNION or of a destination.
+                Some(_) if matches!(item.expr.kind, ExprKind::Untyped(Value::Null)) => {}
                 Some(key) => item.expr = read(key, item.expr.span),
                 None => regroup.apply(&mut item.expr),
             }

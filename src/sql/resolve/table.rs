@@ -45,17 +45,18 @@ impl Resolver<'_> {
     }
 
     fn catalog_table(&mut self, path: &str, span: Span, scope: &Scope) -> Rows {
-        match &self.catalog.relations_named(&path.replacen(':', ".", usize::from(path.matches('.').count() == 1)))[..] {
+        let mut found = self.catalog.relations_named(path);
+        if found.is_empty() {
+            found.extend(self.sole_sharded_match(path));
+        }
+        match &found[..] {
             [] => drop(self.report(self.unknown_table(path, span, scope))),
             [id] => {
                 let dependency = Dependency { relation: id.clone(), selector: Selector::Bare, invalidation: None };
                 self.named.push(Hole { span, kind: HoleKind::Read(dependency) });
                 let rows = self.relation(id, &Selector::Bare, span);
                 let name = path.rsplit('.').next().unwrap_or(path);
-                return match name.strip_prefix(&*id.name).and_then(|rest| rest.strip_prefix('_')) {
-                    Some(shard) if shard != "*" => self.shards(rows, shard, span),
-                    _ => rows,
-                };
+                return if name == &*id.name { rows } else { self.shards(rows, &format!("{}_", id.name), name, span) };
             }
             several => {
                 let names: Vec<_> = several.iter().take(4).map(|id| format!("`{id}`")).collect();
@@ -66,6 +67,15 @@ impl Resolver<'_> {
         Rows::unknown()
     }
 
+    /// For a wildcard that stops short of the underscore, like `events*`.
+    fn sole_sharded_match(&self, path: &str) -> Option<ObjectId> {
+        let prefix = path.strip_suffix('*')?;
+        let names = self.catalog.relation_names();
+        let mut matches = names.iter().filter(|name| name.strip_prefix(prefix).is_some_and(|rest| !rest.contains('.')));
+        let name = matches.next().filter(|_| matches.next().is_none())?;
+        self.catalog.relations_named(&format!("{name}_*")).pop()
+    }
+
     fn unknown_table(&self, path: &str, span: Span, scope: &Scope) -> Problem {
         let parts: Vec<_> = path.split(['.', ':']).collect();
         let is_metadata = |part: &&str| part.eq_ignore_ascii_case("INFORMATION_SCHEMA") || part.starts_with("__");
@@ -73,6 +83,10 @@ impl Resolver<'_> {
             return Problem::unsupported(span, format!("`{path}` is kept by BigQuery, and its columns are not known"));
         }
         let mut known = self.catalog.relation_names();
+        if path.strip_suffix('*').is_some_and(|prefix| known.iter().any(|own| own.starts_with(prefix))) {
+            let problem = Problem::unsupported(span, format!("the wildcard `{path}` is not that of one sharded table"));
+            return problem.help("declare its tables as one source, with BQPartitioning.Sharded".to_owned());
+        }
         known.extend(cte_names(scope).map(str::to_owned));
         let is_foreign = parts.len() > 2 || (parts.len() == 2 && path.ends_with('*'));
         known.retain(|own| !is_foreign || is_slip(path, own));
@@ -129,21 +143,30 @@ impl Resolver<'_> {
         }
     }
 
-    /// Narrows a sharded table to one shard, or to those of a prefix such as `2025*`, whose suffix is what is left.
-    fn shards(&mut self, Rows { relation, mut names }: Rows, shard: &str, span: Span) -> Rows {
+    /// The shards of a table whose names start with `stem`, as `written` picks them. Their suffix is what its star
+    /// stands for, which may be more or less than the stored date.
+    fn shards(&mut self, Rows { mut relation, mut names }: Rows, stem: &str, written: &str, span: Span) -> Rows {
         let Some(mut suffix) = names.entries.pop_if(|entry| entry.is_pseudo()) else { return Rows { relation, names } };
-        let whole = read(&suffix.column, span);
-        let Some(prefix) = shard.strip_suffix('*') else {
-            return Rows {
-                relation: filter(relation, self.operator("$equal", vec![whole, text(shard, span)], span)),
-                names,
-            };
+        let date = read(&suffix.column, span);
+        let Some(prefix) = written.strip_suffix('*') else {
+            let shard = text(written.strip_prefix(stem).unwrap_or(written), span);
+            return Rows { relation: filter(relation, self.operator("$equal", vec![date, shard], span)), names };
         };
-        let matches = self.operator("STARTS_WITH", vec![whole.clone(), text(prefix, span)], span);
-        let start = literal(Value::Int64(prefix.len() as i64 + 1), Type::Int64, span);
-        let rest = self.operator("SUBSTR", vec![whole, start], span);
-        suffix.column = self.column(suffix.name.as_ref(), Type::String);
-        let relation = compute(filter(relation, matches), vec![(suffix.column.clone(), rest)]);
+        let value = match prefix.strip_prefix(stem) {
+            Some("") => None,
+            Some(digits) => {
+                relation = filter(relation, self.operator("STARTS_WITH", vec![date.clone(), text(digits, span)], span));
+                let start = literal(Value::Int64(digits.len() as i64 + 1), Type::Int64, span);
+                Some(self.operator("SUBSTR", vec![date, start], span))
+            }
+            None => {
+                Some(self.operator("CONCAT", vec![text(stem.strip_prefix(prefix).unwrap_or(stem), span), date], span))
+            }
+        };
+        if let Some(value) = value {
+            suffix.column = self.column(suffix.name.as_ref(), Type::String);
+            relation = compute(relation, vec![(suffix.column.clone(), value)]);
+        }
         names.entries.push(suffix);
         Rows { relation, names }
     }

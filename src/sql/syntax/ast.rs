@@ -194,6 +194,8 @@ pub enum FromSource {
     Unnest(Expr),
     Query(Box<Query>),
     Joined(Box<From>),
+    /// RANGE_SESSIONIZE, with its table and its other arguments.
+    Sessionize(Box<FromItem>, Vec<Expr>),
     /// In place of text that was reported.
     Invalid,
 }
@@ -316,6 +318,7 @@ pub struct Cast {
 
 pub struct Call {
     pub callee: Callee,
+    /// Without the `SAFE.` prefix.
     pub callee_span: Span,
     pub safe: bool,
     /// Each with its name, if it was given one with `=>`.

@@ -10,7 +10,7 @@ impl Parser<'_> {
     /// `chained` is the value before the dot in `(x).UPPER()`.
     pub fn named_call(&mut self, path: &[Name], chained: Option<Expr>) -> Parsed<ExprKind> {
         let safe = path.len() > 1 && path[0].is("SAFE");
-        let span = path[0].span.to(path[path.len() - 1].span);
+        let span = path[usize::from(safe)].span.to(path[path.len() - 1].span);
         let name = dotted(&path[usize::from(safe)..]);
         // These take models, tables and connections, which are not expressions.
         if name

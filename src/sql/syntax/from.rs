@@ -2,7 +2,7 @@
 
 use super::TokenKind;
 use super::ast::*;
-use super::parser::{Parsed, Parser, syntax};
+use super::parser::{Parsed, Parser, syntax, unsupported};
 use crate::sql::tree::JoinKind;
 use crate::sql::{HoleKind, Problem};
 
@@ -16,6 +16,11 @@ impl Parser<'_> {
                     parser.link()?;
                 } else if parser.is("ON") || parser.is("USING") {
                     parser.late_condition(&mut from.joins)?;
+                } else if parser.starts_table_operator() {
+                    return Err(unsupported(
+                        parser.span(),
+                        format!("{} over a whole join is not analysed", parser.text(0).to_uppercase()),
+                    ));
                 } else {
                     return Ok(from);
                 }
@@ -115,6 +120,14 @@ impl Parser<'_> {
             return Err(self.unexpected("a table"));
         }
         let path = self.table_path()?;
+        if path.len() == 1 && path[0].is("RANGE_SESSIONIZE") && self.is("(") && !self.has_named_argument() {
+            return self.parenthesised(|parser| {
+                parser.eat("TABLE");
+                let table = Box::new(parser.table()?);
+                parser.expect(",")?;
+                Ok(FromSource::Sessionize(table, parser.list(Self::expr)?))
+            });
+        }
         if self.is("(") {
             self.skip_unsupported(start, format!("the table function {} is not analysed", dotted(&path)))?;
             return Ok(FromSource::Invalid);
@@ -125,6 +138,10 @@ impl Parser<'_> {
             return Ok(FromSource::Unnest(array));
         }
         Ok(FromSource::Path(path))
+    }
+
+    fn has_named_argument(&self) -> bool {
+        (0..self.closer(0).unwrap_or(0)).any(|ahead| self.is_at(ahead, "=>"))
     }
 
     /// Its parts may hold dashes (`my-project`), a domain's colon, or a final star.

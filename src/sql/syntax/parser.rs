@@ -171,9 +171,11 @@ impl<'a> Parser<'a> {
         };
         let mut problem = syntax(self.span(), format!("expected {wanted}, found {found}"));
         // A misspelt keyword is often taken for an alias, so the token before is a suspect too.
-        let suspects = self.tokens.iter().take(self.at + 1).rev().take(2);
-        let mut words = suspects.filter(|token| token.kind == TokenKind::Word).map(|token| token.text(self.source));
-        problem.help = words.find_map(|word| did_you_mean(word, CLAUSE_WORDS).filter(|_| !is_reserved(word)));
+        let suspects = self.tokens.iter().skip(self.at.saturating_sub(1)).take(2);
+        let words = suspects.filter(|token| token.kind == TokenKind::Word).map(|token| token.text(self.source));
+        problem.help = words
+            .filter(|word| !is_reserved(word))
+            .find_map(|word| did_you_mean(word, CLAUSE_WORDS).map(|question| format!("for `{word}`, {question}")));
         problem
     }
 

@@ -175,8 +175,9 @@ impl Parser<'_> {
     fn path_or_call(&mut self) -> Parsed<ExprKind> {
         let path = self.path()?;
         if let (true, Some(HoleKind::Udf(id))) = (path.len() == 1 && path[0].is("SAFE") && self.is("."), self.hole(1)) {
-            self.at += 2;
-            return self.call(Callee::Udf(id.clone()), self.since(path[0].span), true, None);
+            self.bump();
+            let span = self.bump();
+            return self.call(Callee::Udf(id.clone()), span, true, None);
         }
         if self.is("(") { self.named_call(&path, None) } else { Ok(ExprKind::Path(path)) }
     }

@@ -1,7 +1,7 @@
 //! Queries: WITH, set operations, SELECT and its clauses.
 
 use super::ast::*;
-use super::parser::{Parsed, Parser, syntax};
+use super::parser::{Parsed, Parser, syntax, unsupported};
 use crate::sql::Span;
 use crate::sql::tree::SetOperator;
 
@@ -20,7 +20,10 @@ impl Parser<'_> {
     /// Tells a query from an expression or a join that only begins with a subquery.
     pub fn starts_query(&self, mut ahead: usize) -> bool {
         while self.is_at(ahead, "(") {
-            let goes_on = |next| self.is_any(next, &[")", "ORDER", "LIMIT", "|>"]) || self.starts_set_operator(next);
+            let goes_on = |next: usize| {
+                let is_aliased = self.is_at(next, "AS") && self.is_at(next + 2, "|>");
+                self.is_any(next, &[")", "ORDER", "LIMIT", "|>"]) || self.starts_set_operator(next) || is_aliased
+            };
             if self.closer(ahead).is_some_and(|closer| !goes_on(closer + 1)) {
                 return false;
             }
@@ -50,6 +53,11 @@ impl Parser<'_> {
             if !matches!(query.body, Body::From(_)) {
                 query.order_by = parser.order_by()?;
                 query.limit = parser.after(&["LIMIT"], Self::limit)?;
+            }
+            let is_aliased =
+                parser.is_at(usize::from(parser.is("AS")) + 1, "|>") && matches!(query.body, Body::Nested(_));
+            if is_aliased {
+                query.pipes.extend(parser.alias()?.map(Pipe::As));
             }
             while parser.eat("|>") {
                 query.pipes.push(parser.pipe()?);
@@ -173,7 +181,7 @@ impl Parser<'_> {
         let mut select = Select { span: self.bump(), ..Select::default() };
         if self.is("WITH") && self.is_name(1) {
             let what = format!("SELECT WITH {} is not analysed", self.text(1).to_uppercase());
-            return Err(super::parser::unsupported(self.span(), what));
+            return Err(unsupported(self.span(), what));
         }
         select.distinct = !self.eat("ALL") && self.eat("DISTINCT");
         if self.eat_all(&["AS", "STRUCT"]) {

@@ -46,6 +46,9 @@ fn parse<'a, T>(
 
 impl Parser<'_> {
     fn statement(&mut self) -> Parsed<Statement> {
+        if self.source.text.trim_start().get(..10).is_some_and(|start| start.eq_ignore_ascii_case("#legacySQL")) {
+            return Err(unsupported(self.span(), "legacy SQL is not analysed"));
+        }
         let mut functions = Vec::new();
         while self.eat_temp_function_keywords() {
             functions.push(self.temp_function()?);

@@ -1,7 +1,7 @@
 //! Types as they are written.
 
 use super::ast::{TypeKind, TypeName};
-use super::parser::{Parsed, Parser};
+use super::parser::{Parsed, Parser, unsupported};
 
 impl Parser<'_> {
     pub fn type_name(&mut self) -> Parsed<TypeName> {
@@ -28,6 +28,9 @@ impl Parser<'_> {
         let parameterised = matches!(kind, TypeKind::Named(_)) && self.is("(");
         if parameterised {
             self.parenthesised(|parser| parser.list(Self::primary))?;
+        }
+        if self.is("COLLATE") {
+            return Err(unsupported(self.span(), "a type with a collation is not analysed"));
         }
         Ok(TypeName { kind, parameterised, span: self.since(start) })
     }

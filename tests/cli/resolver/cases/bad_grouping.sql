@@ -1,0 +1,25 @@
+SELECT user_id, day, SUM(amount) FROM orders GROUP BY user_id
+
+SELECT address.zip, (SELECT COUNT(*) FROM UNNEST(tags)) FROM orders GROUP BY address.city
+
+SELECT * FROM orders GROUP BY id
+
+SELECT id FROM orders WHERE SUM(amount) > 1 AND RANK() OVER (ORDER BY id) = 1
+
+SELECT SUM(COUNT(*)), MAX(id) AS id FROM orders HAVING MIN(id) > 1
+
+SELECT COUNT(*), extra FROM orders GROUP BY 1, 2
+
+SELECT id FROM orders HAVING id > 1 QUALIFY id > 2
+
+SELECT DISTINCT user_id FROM orders ORDER BY day
+
+SELECT GROUPING(day) FROM orders GROUP BY ROLLUP (id)
+
+SELECT ROW_NUMBER(), RANK() OVER (), LAG(id IGNORE NULLS) OVER (ORDER BY id), ABS(DISTINCT id) FROM orders
+
+SELECT SUM(id) OVER (ORDER BY day RANGE 1 PRECEDING), SUM(id) OVER (ROWS BETWEEN 1 FOLLOWING AND CURRENT ROW) FROM orders
+
+SELECT WITH(twice AS id * 2, SUM(twice)) FROM orders
+
+FROM orders |> AGGREGATE id GROUP BY day |> SELECT COUNT(*)

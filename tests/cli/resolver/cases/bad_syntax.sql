@@ -1,0 +1,39 @@
+SELECT id FORM orders
+
+SELECT id FROM orders WEHRE id = 1
+
+SELECT 'never closed FROM orders
+
+SELECT 'it''s'
+
+SELECT '\d'
+
+SELECT 1 /* never closed
+
+SELECT (1 + (2 * 3)
+
+SELECT 5 % 2
+
+SELECT 9223372036854775808
+
+SELECT 1a
+
+SELECT id AS order FROM orders
+
+SELECT 1 < 2 < 3
+
+SELECT 1 UNION SELECT 2
+
+SELECT 1 UNION ALL SELECT 2 UNION DISTINCT SELECT 3
+
+WITH a AS (SELECT 1), SELECT * FROM a
+
+WITH a AS (SELECT 1) b AS (SELECT 2) SELECT 1
+
+SELECT 1 FROM orders, users ON TRUE
+
+SELECT 1 FROM orders JOIN users
+
+SELECT 'a' IN tags FROM orders
+
+FROM orders |> AGREGATE COUNT(*)

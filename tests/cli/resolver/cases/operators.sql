@@ -1,0 +1,19 @@
+SELECT 2 + 3 * 4 AS a, 10 - 4 - 3 AS b, -2 * -3 AS c, 1 << 2 + 1 AS d, 16 >> 1 >> 1 AS e, 1 | 6 ^ 3 & 1 AS f, ~1 + 1 AS g
+
+SELECT TRUE OR FALSE AND FALSE AS a, NOT FALSE AND FALSE AS b, NOT 1 = 2 AS c, 'a' || 'b' = 'ab' AS d,
+  2 BETWEEN 1 AND 3 AND FALSE AS e, 1 IS NULL = FALSE AS f
+
+SELECT 1 NOT IN (2, NULL) AS a, 1 IN UNNEST([1]) AS b, 1.0 IN (SELECT 1) AS c, (1, 'a') IN ((1, 'a'), (2, 'b')) AS d,
+  2 IN ((SELECT 1), (SELECT 2)) AS e, 2 IN ((SELECT 1) UNION ALL (SELECT 2)) AS f
+
+SELECT 'ab' LIKE ANY ('x%', 'a%') AS a, 'ab' NOT LIKE ALL UNNEST(['x%', 'a%']) AS b, 'ab' LIKE SOME (SELECT '%b') AS c,
+  NULL IS UNKNOWN AS d, NULL IS NOT DISTINCT FROM NULL AS e, FALSE IS NOT TRUE AS f
+
+SELECT [7, 8][1] AS a, [7, 8][ORDINAL(1)] AS b, [7, 8][SAFE_OFFSET(2)] AS c, (7, 8)[ORDINAL(2)] AS d,
+  (JSON '{"a": [5]}').a[0] AS e
+
+SELECT CASE 2 WHEN 1.5 THEN 'x' WHEN 2 THEN 'y' END AS a, CASE WHEN FALSE THEN 1 ELSE 0.5 END AS b,
+  WITH(n AS 2, m AS n * n, n + m) AS c, (' a ').TRIM().UPPER() AS d, (-1).(SAFE.SQRT)() AS e
+
+SELECT DATE_ADD(DATE '2025-01-31', INTERVAL '1' MONTH) AS a, DATE_TRUNC(day, WEEK(MONDAY)) AS b, EXTRACT(DAY FROM day) AS c
+FROM (SELECT DATE '2025-01-15' AS day)
