@@ -6,8 +6,8 @@ use chrono::{Datelike, Timelike};
 use serde::Serialize;
 
 use super::output::{self, Color};
-use super::run::{Lazy, MOST_LINES, Scope, Survey, abridge, access_to_look, graph, runs};
-use super::{Failure, Format, Session};
+use super::run::{Lazy, MOST_LINES, Scope, Survey, abridge, graph, runs};
+use super::{Access, Failure, Format, Session};
 use crate::model::{Grain, Partition};
 use crate::plan::{Axis, Cell, Mode, Node, Span, State, calendar};
 use crate::sql::Project;
@@ -43,7 +43,7 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
 pub async fn survey(session: &Session, project: &Project, scope: &Scope) -> Result<Survey, Failure> {
     let graph = graph(project)?;
     let request = scope.request(session, project, &graph, Mode::Run)?;
-    let warehouse = session.warehouse(project, access_to_look(project)).await?;
+    let warehouse = session.warehouse(project, Access::Read).await?;
     Survey::of(session, project, &*warehouse, graph, request, true).await
 }
 
@@ -172,7 +172,7 @@ fn draw(node: &Node, cells: &[Cell]) -> String {
         let line = |(span, _): (Span, _)| {
             let reason = |index: i64| {
                 let position = indexed.binary_search_by_key(&index, |(index, _)| *index).ok();
-                position.and_then(|position| indexed[position].1.reason.as_deref()).unwrap_or_default()
+                position.and_then(|position| indexed[position].1.reason.as_deref()?.lines().next()).unwrap_or_default()
             };
             let more = if reason(span.first) == reason(span.last) { "" } else { ", …" };
             let place = format!("{} {}", state.name(), node.axis.spell(span));

@@ -56,7 +56,7 @@ pub fn calendar(node: &Node, plan: &JobPlan, ledger: Option<&Ledger>, request: &
     let shown = Span::new(range.first.max(alive), if request.to.is_some() { range.last } else { i64::MAX });
     let entries = ledger.map_or(&[][..], Ledger::entries);
     let mut indices: Ranges = entries.iter().filter_map(|entry| node.axis.exact(entry.partition)).collect();
-    plan.executions.iter().for_each(|execution| indices.insert(execution.index));
+    plan.executions.indices().for_each(|index| indices.insert(index));
     plan.waits.iter().for_each(|wait| indices.insert(wait.index));
     // Those before anything else are history, which may be long.
     let since = indices.spans().first().map_or(plan.first, |span| span.first.min(plan.first));
@@ -65,7 +65,6 @@ pub fn calendar(node: &Node, plan: &JobPlan, ledger: Option<&Ledger>, request: &
     let cell = |index: i64| {
         let partition = node.axis.partition(index);
         let entry = ledger.and_then(|ledger| ledger.get(partition));
-        let planned = plan.executions.binary_search_by_key(&index, |execution| execution.index).ok();
         let waits = &plan.waits[plan.waits.partition_point(|wait| wait.index < index)..];
         let waits = &waits[..waits.partition_point(|wait| wait.index == index)];
         let failure = ledger.and_then(|ledger| ledger.failure(partition));
@@ -75,7 +74,7 @@ pub fn calendar(node: &Node, plan: &JobPlan, ledger: Option<&Ledger>, request: &
             (&plan.other_logic, "built by other logic"),
         ];
         let remark = remark.iter().find(|(set, _)| set.contains(index)).map(|(_, remark)| remark.to_string());
-        let (state, reason) = match (planned.map(|position| plan.executions[position].reason), failure, entry) {
+        let (state, reason) = match (plan.executions.reason(index), failure, entry) {
             (Some(_), Some(failure), _) => (State::Failed, Some(failure.to_string())),
             (Some(Reason::Missing), ..) => (State::Missing, None),
             (Some(reason), ..) => (State::Stale, Some(reason.spell(node))),

@@ -120,18 +120,10 @@ fn bad_window(node: &Node, input: &Input) -> Option<Diagnostic> {
         return Some(Diagnostic::error("bad-window", message).at(input.at.clone()).help(help));
     }
     let tried = DAYS_TO_TRY * if node.axis == Axis::Time(Grain::Hour) { 24 } else { 1 };
-    let executions = node.extent().within(Span::new(node.start, node.start + tried));
-    let windows =
-        || executions.indices().filter_map(|index| Some((index, input.window_of(node.axis.partition(index))?)));
-    if own && let Some((index, window)) = windows().find(|(index, window)| !window.is_empty() && window.last >= *index)
-    {
-        let (read, built) = (node.axis.partition(window.last), node.axis.partition(index));
-        return Some(cycle(format!("its own partition {read} to build {built}")));
-    }
-    // A window that grows from a fixed partition may well begin empty.
-    (moves(node.axis, from) == moves(node.axis, to) && windows().all(|(_, window)| window.is_empty())).then(|| {
-        Diagnostic::error("bad-window", format!("job `{name}` reads a range of {table} that ends before it begins"))
-            .at(input.at.clone())
-            .help("`range(from, to)` takes the earlier partition first".to_owned())
+    let executions = if own { node.extent().within(Span::new(node.start, node.start + tried)) } else { Span::EMPTY };
+    executions.indices().find_map(|index| {
+        let built = node.axis.partition(index);
+        let window = input.window_of(built).filter(|window| !window.is_empty() && window.last >= index)?;
+        Some(cycle(format!("its own partition {} to build {built}", node.axis.partition(window.last))))
     })
 }

@@ -92,7 +92,7 @@ pub struct Entry {
     inputs: (u32, u16),
 }
 
-/// The records and notes of one job's table, packed so that a million fit in 100 MB.
+/// The records and notes of one job's table, packed so that a million take about 100 MB.
 ///
 /// It must leave out records that no longer describe the table: one that was dropped, or made anew without its rows.
 #[derive(Clone, Debug, Default)]
@@ -106,6 +106,13 @@ pub struct Ledger {
     failures: BTreeMap<Partition, (Option<Version>, Arc<str>)>,
 }
 
+/// Grows by an eighth. All ledgers fill at once, so doubling could leave as much spare as used.
+fn make_room<T>(items: &mut Vec<T>, more: usize) {
+    if items.capacity() - items.len() < more {
+        items.reserve_exact(more + items.len() / 8);
+    }
+}
+
 impl Ledger {
     /// Replaces any record of the same partition, so add the oldest first. Partition order is the quickest.
     pub fn insert(&mut self, record: &Record) {
@@ -113,6 +120,7 @@ impl Ledger {
         let inputs = match (u32::try_from(self.inputs.len()), u16::try_from(record.inputs.len())) {
             (Ok(offset), Ok(length)) => {
                 self.oversized.remove(&partition);
+                make_room(&mut self.inputs, record.inputs.len());
                 self.inputs.extend_from_slice(&record.inputs);
                 (offset, length)
             }
@@ -122,6 +130,7 @@ impl Ledger {
             }
         };
         let entry = Entry { partition, version, built_at, logic, provisional, inputs };
+        make_room(&mut self.entries, 1);
         match self.entries.binary_search_by_key(&partition, |entry| entry.partition) {
             Ok(index) => self.entries[index] = entry,
             Err(index) => self.entries.insert(index, entry),

@@ -54,7 +54,9 @@ impl Input {
     /// whole table, and for a window off the calendar.
     pub fn window_of(&self, execution: Partition) -> Option<Span> {
         let (from, to) = self.window.as_ref()?;
-        Some(Span::new(self.axis.index(from.evaluate(execution)?)?, self.axis.index(to.evaluate(execution)?)?))
+        let (first, last) = (self.axis.index(from.evaluate(execution)?)?, self.axis.index(to.evaluate(execution)?)?);
+        // The ledger has one way to store an empty window.
+        Some(Span::new(first, last.max(first - 1)))
     }
 
     /// The partitions that one execution reads.

@@ -14,8 +14,7 @@ pub struct Plan {
 pub struct JobPlan {
     /// The first partition that can be built today.
     pub first: i64,
-    /// In partition order.
-    pub executions: Vec<Execution>,
+    pub executions: Executions,
     /// In partition order, with one for each input that is not ready.
     pub waits: Vec<Wait>,
     /// Those that a backfill must mark before it builds anything.
@@ -37,6 +36,10 @@ pub struct JobPlan {
     /// What a backfill has marked and this plan leaves as it is.
     pub(super) held: Ranges,
 }
+
+/// In partition order. Neighbours with the very same reason are stored once, so a long history takes no room.
+#[derive(Debug, Default)]
+pub struct Executions(Vec<(Span, Reason)>);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Execution {
@@ -107,16 +110,39 @@ pub fn spell_needs(node: &Node, waits: &[Wait]) -> String {
     needs.join(", ")
 }
 
-impl JobPlan {
-    /// The waits of each partition.
-    pub fn waiting(&self) -> impl Iterator<Item = &[Wait]> {
-        self.waits.chunk_by(|a, b| a.index == b.index)
+impl Executions {
+    pub(super) fn push(&mut self, index: i64, reason: Reason) {
+        match self.0.last_mut() {
+            Some((span, same)) if span.last + 1 == index && *same == reason => span.last = index,
+            _ => self.0.push((Span::one(index), reason)),
+        }
     }
 
-    /// The executions, with neighbours that share a reason as one range.
-    pub fn execution_ranges(&self) -> Vec<(Span, Reason)> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|(span, _)| span.len() as usize).sum()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Execution> {
+        self.0.iter().flat_map(|&(span, reason)| span.indices().map(move |index| Execution { index, reason }))
+    }
+
+    pub fn indices(&self) -> impl Iterator<Item = i64> {
+        self.iter().map(|execution| execution.index)
+    }
+
+    pub fn reason(&self, index: i64) -> Option<Reason> {
+        let (span, reason) = self.0.get(self.0.partition_point(|(span, _)| span.last < index))?;
+        span.contains(index).then_some(*reason)
+    }
+
+    /// Those that `keep` lets through, with neighbours whose reasons can be told as one in one range.
+    pub fn ranges(&self, keep: impl Fn(i64) -> bool) -> Vec<(Span, Reason)> {
         let mut ranges: Vec<(Span, Reason)> = Vec::new();
-        for execution in &self.executions {
+        for execution in self.iter().filter(|execution| keep(execution.index)) {
             let previous = ranges.last_mut().filter(|(span, _)| span.last + 1 == execution.index);
             match previous.and_then(|range| Some((range.1.join(execution.reason)?, range))) {
                 Some((reason, range)) => *range = (Span::new(range.0.first, execution.index), reason),
@@ -124,6 +150,13 @@ impl JobPlan {
             }
         }
         ranges
+    }
+}
+
+impl JobPlan {
+    /// The waits of each partition.
+    pub fn waiting(&self) -> impl Iterator<Item = &[Wait]> {
+        self.waits.chunk_by(|a, b| a.index == b.index)
     }
 
     /// The waiting partitions, with neighbours that wait for the same inputs as one range.

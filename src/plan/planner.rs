@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::facts::{Entry, Facts, Ledger};
 use super::graph::{Graph, JobIndex, Node};
 use super::inputs::{Difference, Seen, decode};
-use super::outcome::{Execution, JobPlan, Plan, Reason, Wait};
+use super::outcome::{JobPlan, Plan, Reason, Wait};
 use super::ranges::{Ranges, Span};
 use super::ready::{Readiness, Supply, read_before};
 use super::request::{Mode, Request};
@@ -108,7 +108,6 @@ impl JobPlanner<'_> {
                 return Err(self.refusal(Span::one(index), Some(input)));
             }
         }
-        self.plan.executions.shrink_to_fit();
         self.plan.waits.shrink_to_fit();
         Ok(self.plan)
     }
@@ -193,7 +192,7 @@ impl JobPlanner<'_> {
                     promised = true;
                 }
                 if plan.waits.len() == earlier_waits {
-                    plan.executions.push(Execution { index, reason });
+                    plan.executions.push(index, reason);
                     plan.renewed.insert(index);
                     plan.available.insert(index);
                     return None;

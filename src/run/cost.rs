@@ -30,7 +30,7 @@ pub async fn estimate(graph: &Graph, facts: &Facts, plan: &Plan, warehouse: &dyn
     let first_built: Vec<Ranges> = (graph.jobs.iter().zip(&plan.jobs))
         .map(|(node, plan)| {
             let ledger = facts.ledgers.get(&node.table.id);
-            let planned = plan.executions.iter().map(|execution| execution.index);
+            let planned = plan.executions.indices();
             planned
                 .filter(|index| ledger.is_none_or(|ledger| ledger.get(node.axis.partition(*index)).is_none()))
                 .collect()
@@ -51,7 +51,7 @@ async fn of_job(
     let (node, executions) = (&graph.jobs[job], &plan.jobs[job].executions);
     let unknown = |why: &str| Cost { job, bytes: None, basis: Basis::Unknown(why.to_owned()) };
     // A dry run over partitions that are yet to be built would find them empty, and call that cheap.
-    let measurable: Vec<_> = (executions.iter().map(|execution| node.axis.partition(execution.index)))
+    let measurable: Vec<_> = (executions.indices().map(|index| node.axis.partition(index)))
         .filter(|partition| {
             let mut built_later =
                 node.inputs.iter().filter_map(|input| first_built[input.producer?].first_in(input.span(*partition)));

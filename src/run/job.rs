@@ -24,7 +24,7 @@ pub async fn run(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> JobRepo
     run.look_at_inputs();
     run.build().await;
     run.note_failures().await;
-    let planned = runner.plan.jobs[job].executions.iter().map(|execution| execution.index);
+    let planned = runner.plan.jobs[job].executions.indices();
     let unfinished = planned.filter(|index| !run.report.done.contains(*index)).collect();
     JobReport { unfinished, elapsed: started.elapsed(), ..run.report }
 }
@@ -74,7 +74,7 @@ impl JobRun<'_> {
 
     async fn build(&mut self) {
         let (runner, node) = (self.runner, self.node);
-        let planned = runner.plan.jobs[self.job].executions.iter().map(|execution| execution.index);
+        let planned = runner.plan.jobs[self.job].executions.indices();
         let admitted: Vec<i64> = planned.filter(|index| self.admit(*index)).collect();
         let fused = runner.fuse && !node.reads_itself();
         let mut groups =
@@ -116,7 +116,7 @@ impl JobRun<'_> {
     fn accept(&mut self, group: &[i64], records: &[Record], published: Published, groups: &mut Groups) {
         for (&index, record) in group.iter().zip(records) {
             if let Some(tests) = published.refused.get(&record.partition) {
-                self.fail(index, format!("not published: {}", tests.join("; ")).into());
+                self.fail(index, format!("not published: {}", tests.join("\n")).into());
                 continue;
             }
             self.report.done.insert(index);

@@ -71,7 +71,7 @@ pub async fn command(session: &Session, mode: Mode, scope: &Scope, options: &Opt
     let project = session.project()?;
     let graph = graph(&project)?;
     let request = scope.request(session, &project, &graph, mode)?;
-    let access = if options.plan { access_to_look(&project) } else { Access::Write };
+    let access = if options.plan { Access::Read } else { Access::Write };
     let warehouse = session.warehouse(&project, access).await?;
     let outcome = Survey::of(session, &project, &*warehouse, graph, request, options.plan).await?;
     let outcome = outcome.carry_out(session, &project, &*warehouse, options).await?;
@@ -104,9 +104,8 @@ pub fn graph(project: &Project) -> Result<Graph, Failure> {
     if has_errors(&diagnostics) { Err(diagnostics.into()) } else { Ok(graph) }
 }
 
-/// Even a look at the warehouse fills tables from their `localData`.
-pub fn access_to_look(project: &Project) -> Access {
-    if project.model.tables.values().any(|table| table.local_data.is_some()) { Access::Write } else { Access::Read }
+pub fn access_to_look(_: &Project) -> Access {
+    Access::Read
 }
 
 impl Scope {

@@ -84,11 +84,8 @@ impl<'a> Progress<'a> {
             let mut figures = vec![count(report.done.count() as usize, "partition")];
             figures.extend(report.rows.map(|rows| count(rows as usize, "row")));
             figures.push(format!("{:.2}s", report.elapsed.as_secs_f64()));
-            let reasons = self.plan.jobs[job].execution_ranges().into_iter();
-            let mut reasons: Vec<String> = reasons
-                .filter(|(span, _)| report.done.first_in(*span).is_some())
-                .map(|(_, why)| why.spell(node))
-                .collect();
+            let ranges = self.plan.jobs[job].executions.ranges(|index| report.done.contains(index));
+            let mut reasons: Vec<String> = ranges.into_iter().map(|(_, reason)| reason.spell(node)).collect();
             reasons.dedup();
             let more = if reasons.len() > 2 { ", and more" } else { "" };
             reasons.truncate(2);

@@ -58,7 +58,10 @@ impl Outcome {
     pub fn print(&self) {
         if self.report.is_none() {
             let planned = self.jobs().flat_map(|(node, plan, _)| {
-                rows(node, plan.execution_ranges().into_iter().map(|(span, reason)| (span, reason.spell(node))))
+                rows(
+                    node,
+                    plan.executions.ranges(|_| true).into_iter().map(|(span, reason)| (span, reason.spell(node))),
+                )
             });
             print_rows("reason", &planned.collect::<Vec<_>>());
         }

@@ -53,9 +53,10 @@ export const b = job('b', 'month', [a.at(M)]);";
 
 #[test]
 fn an_impossible_window_is_an_error() {
-    for read in ["range(D, D.dayMinusDays(1))", "at(D.dayMinusDays(1000000))"] {
+    for (read, code) in [("range(D, D.dayMinusDays(1))", "empty-range"), ("at(D.dayMinusDays(1000000))", "bad-window")]
+    {
         let source = format!("export const a = job('a', 'day', [BQTable(shape('s', 'day')).{read}], since(1));");
-        assert_eq!(codes(&source), ["bad-window"], "{read}");
+        assert_eq!(codes(&source), [code], "{read}");
     }
 }
 

@@ -35,7 +35,7 @@ fn a_failed_rebuild_leaves_the_old_rows() {
     pipeline.days("s", &[10, 11]);
     pipeline.built("run");
     pipeline.days("s", &[9, 13]);
-    pipeline.cli("run").exits(1).says("failed  a 2025-01-01: division by zero").says("1 failed, 2 skipped");
+    pipeline.cli("run").exits(1).says("failed  a 2025-01-01: DIV: division by zero").says("1 failed, 2 skipped");
     assert_eq!((pipeline.values("a"), pipeline.values("pair")), (vec![100, 25], vec![150]));
 }
 
