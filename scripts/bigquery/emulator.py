@@ -44,6 +44,8 @@ from local_bigquery.engine import database, types  # noqa: E402
 from local_bigquery.jobs.query import translate_view  # noqa: E402
 from local_bigquery.models import Table, TableFieldSchema  # noqa: E402
 from local_bigquery.sql.rules import information_schema  # noqa: E402
+from local_bigquery.sql.rules import tables as table_rules  # noqa: E402
+from sqlglot import exp  # noqa: E402
 
 
 def partition_id(table: Table) -> str:
@@ -71,7 +73,7 @@ def partitions(project: str, dataset: str | None) -> tuple[list[str], list[list[
     rows = []
     for table in information_schema._tables(project, dataset):
         identity = information_schema._identity(table)
-        if table.type == "TABLE":
+        if table.type == "TABLE" and tables.fields(table):
             query = f"SELECT {partition_id(table)}, count(*), 8 * count(*), {written} FROM {tables.name(*identity)}"
             rows += [[*identity, *row] for row in database.fetch(f"{query} GROUP BY 1")]
     return columns, rows
@@ -100,9 +102,20 @@ def thorough(update: Callable[..., Table]) -> Callable[..., Table]:
     return patch
 
 
+def sparing_merges(check: Callable[[exp.Expression, exp.Table, bool], None]) -> Callable[..., None]:
+    """A MERGE is emulated by queries of its target's `rowid`, which must not need a partition filter of their own."""
+
+    def lenient(tree: exp.Expression, table: exp.Table, is_target: bool) -> None:
+        is_merged = any(column.name == "rowid" and column.table == table.alias for column in tree.find_all(exp.Column))
+        check(tree, table, is_target or is_merged)
+
+    return lenient
+
+
 def main() -> None:
     information_schema.VIEWS["PARTITIONS"] = partitions
     tables.update = thorough(tables.update)
+    table_rules._check = sparing_merges(table_rules._check)
     database.connection()
     listener = socket.create_server(("127.0.0.1", 0))
     (FOLDER / "endpoint").write_text(f"http://127.0.0.1:{listener.getsockname()[1]}")

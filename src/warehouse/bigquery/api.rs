@@ -293,3 +293,20 @@ fn endpoint(target: &BigQueryTarget) -> Result<Url> {
         _ => Ok(url),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_goes_only_where_it_is_meant_to() {
+        let judge = |written: &str, auth: Value| {
+            let target = serde_json::from_value(json!({ "project": "p", "endpoint": written, "auth": auth })).unwrap();
+            endpoint(&target).map_or_else(|error| error.to_string(), String::from)
+        };
+        assert!(judge("http://127.0.0.1:1", Value::Null).contains("needs an `auth`"));
+        assert!(judge("http://proxy.invalid", json!("default")).contains("unencrypted"));
+        assert!(judge("localhost:1", json!("none")).contains("is not a URL"));
+        assert_eq!(judge("http://[::1]:1/bigquery/v2/", json!({ "tokenEnv": "T" })), "http://[::1]:1/");
+    }
+}

@@ -35,8 +35,9 @@ pub fn shard_of(name: &str) -> Option<(&str, Partition)> {
     Some((stem, facts::partition(&Partitioning::Sharded, suffix)?))
 }
 
-fn is_bookkeeping(name: &str) -> bool {
-    name == ledger::NAME || name.starts_with(scratch::PREFIX)
+/// A scratch table that a killed rebuild has left without its expiry is not: someone has to see it, and drop it.
+fn is_bookkeeping(name: &str, entry: &Value) -> bool {
+    name == ledger::NAME || name.starts_with(scratch::PREFIX) && entry.get("expirationTime").is_some()
 }
 
 /// A table, view or family of shards, as a `BQSourceTable` would describe it.
@@ -89,7 +90,7 @@ impl BigQuery {
         for ((id, _), resource) in unknown.into_iter().zip(resources) {
             live.relations.extend(resource.map(|resource| (id.clone(), resource::relation(&resource))));
         }
-        for (id, entry) in listings.into_iter().filter(|(id, _)| !is_bookkeeping(&id.name)) {
+        for (id, entry) in listings.into_iter().filter(|(id, entry)| !is_bookkeeping(&id.name, entry)) {
             live.relations.entry(id).or_insert(Relation::Other(resource::kind(&entry)));
         }
         let declared: BTreeMap<_, _> = wanted.routines.keys().map(|id| (self.real(id), id)).collect();
@@ -113,7 +114,7 @@ impl BigQuery {
     pub async fn describe(&self, dataset: &DatasetId, name: Option<&str>) -> Result<Vec<Described>> {
         let listings = self.list(vec![dataset]).await?;
         let mut found = BTreeMap::new();
-        for id in listings.0.keys().filter(|id| !is_bookkeeping(&id.name)) {
+        for (id, _) in listings.0.iter().filter(|(id, entry)| !is_bookkeeping(&id.name, entry)) {
             let family = shard_of(&id.name).map(|(stem, _)| dataset.object(stem));
             let family = family.filter(|family| listings.get(family).is_none() && name != Some(&id.name));
             let sharded = family.is_some();

@@ -131,6 +131,14 @@ impl Service {
             return Response::error(409, "duplicate", "Already Exists: Job");
         }
         resource["status"] = json!({ "state": "RUNNING" });
+        if resource["configuration"]["load"]["destinationTable"]["tableId"] == "datoria_ledger" {
+            let fields = resource["configuration"]["load"]["schema"]["fields"].as_array().unwrap();
+            let lines = request.text.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok()).skip(1);
+            let cell = |cell: &Value| cell.as_bool().map_or(cell.clone(), |truth| json!(truth.to_string()));
+            self.ledger.extend(
+                lines.map(|row| fields.iter().map(|field| cell(&row[field["name"].as_str().unwrap()])).collect()),
+            );
+        }
         let table = sql.split('`').nth(1).unwrap_or_default().rsplit('.').next().unwrap();
         let mut days: Vec<_> = DAY.captures_iter(sql).map(|day| day[1].to_owned()).collect();
         days.extend(

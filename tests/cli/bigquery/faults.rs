@@ -29,7 +29,7 @@ fn every_request_survives_the_loss_of_its_first_reply() {
     let fake = Fake::new(PIPELINE);
     let mut seen = std::collections::HashSet::new();
     fake.intercept(move |request, service| {
-        seen.insert(format!("{} {} {}", request.method, request.path, request.text)).then(|| {
+        seen.insert(format!("{} {} {}", request.method, request.path, request.job_id())).then(|| {
             service.answer(request);
             Response::Close
         })
@@ -77,7 +77,8 @@ fn a_lasting_refusal_stops_the_run_resumably() {
         let fake = Fake::new(PIPELINE);
         fake.refuse(usize::MAX, Request::is_merge, refusal);
         fake.run(&["run"]).exits(2).says(advice);
-        assert_eq!((fake.service().merges().len(), fake.copies().len()), (attempts, 0));
+        assert_eq!(fake.service().merges().len(), attempts);
+        assert_eq!(fake.copies(), [0; 0]);
         fake.recover();
         fake.run(&["run"]).ok();
         fake.assert_built_once();
@@ -143,7 +144,7 @@ fn results_are_read_past_unfinished_and_empty_pages() {
         numbers(&[], json!({ "pageToken": "c" })),
         numbers(&["2", "3"], json!({ "totalRows": "3" })),
     ];
-    assert_eq!(fake.json(&["query", "SELECT 1 AS n"])["rows"], json!([["1"], ["2"], ["3"]]));
+    assert_eq!(fake.json(&["query", "SELECT 1 AS n"])["rows"], json!([[1], [2], [3]]));
     let reads: Vec<_> =
         fake.service().requests.iter().filter(|request| request.path.contains("/queries/")).cloned().collect();
     let tokens: Vec<_> = reads.iter().map(|request| request.query.get("pageToken").map(String::as_str)).collect();

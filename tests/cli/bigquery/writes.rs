@@ -1,10 +1,11 @@
 //! What runs ask of BigQuery: alone, two at once, and when they are stopped.
 
+use std::collections::BTreeSet;
 use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use super::fake::{Fake, PIPELINE};
+use super::fake::{Fake, PIPELINE, page};
 use super::http::{Request, Response};
 
 fn start(fake: &Fake) -> Child {
@@ -61,6 +62,35 @@ fn fusion_stays_within_the_longest_query() {
     let fake = Fake::new(&padded(1_100_000));
     fake.run(&["run"]).exits(1).says("BigQuery takes at most 1 MB");
     assert!(fake.service().merges().is_empty());
+}
+
+#[test]
+fn years_of_records_go_to_the_ledger_in_one_load() {
+    let fake = Fake::new(&PIPELINE.replace("Day(2025, 1, 1)", "Day(2019, 1, 1)"));
+    fake.run(&["run"]).ok();
+    assert!(fake.service().requests.iter().any(|request| request.path.starts_with("/upload")));
+    assert_eq!(fake.copies(), [1; 2195]);
+    assert_eq!(planned(&fake), [""; 0]);
+}
+
+#[test]
+fn rows_staged_before_the_write_of_another_run_are_staged_again() {
+    let fake = Fake::new(
+        &PIPELINE.replace("'total', T.Integer", "'total', T.Integer, 'NULLABLE', { tests: [expect.notNull()] }"),
+    );
+    fake.service().pages = vec![page(&[], []); 2];
+    let is_staging = |request: &Request| request.sql().starts_with("INSERT INTO `p.d.datoria_scratch");
+    fake.intercept(move |request, service| {
+        let first_turn =
+            service.requests.iter().find(|earlier| earlier.path.ends_with("_1")).filter(|_| is_staging(request))?;
+        let json = json!({ "jobReference": { "jobId": first_turn.path.rsplit('/').next() } });
+        service.answer(&Request { json, ..request.clone() });
+        None
+    });
+    fake.run(&["run"]).ok().says("another run wrote d.totals meanwhile");
+    assert_eq!(fake.service().requests.iter().filter(|request| is_staging(request)).count(), 2);
+    assert!(!fake.service().resources.keys().any(|path| path.contains("scratch")));
+    fake.assert_built_once();
 }
 
 #[test]
@@ -179,7 +209,7 @@ fn an_idle_run_makes_as_many_requests_for_many_tables_as_for_few() {
         assert_eq!(fake.json(&["run"])["executions"], json!([]));
         fake.service().requests.len()
     };
-    assert_eq!((requests(10), requests(200)), (9, 9));
+    assert_eq!((requests(10), requests(1000)), (9, 9));
 }
 
 #[test]
@@ -215,8 +245,13 @@ fn shards_are_partitions_and_a_view_is_always_ready() {
         service.put_table(shard, json!({}));
         service.partitions.push(json!([shard, Value::Null, "1", "8", "1"]));
     }
+    let old_days = chrono::NaiveDate::from_ymd_opt(2020, 1, 1).unwrap().iter_days().take(999);
+    old_days.for_each(|day| service.put_table(&day.format("e_%Y%m%d").to_string(), json!({})));
     drop(service);
     assert_eq!(planned(&fake), ["2025-01-01", "2025-01-02"]);
+    let service = fake.service();
+    let queries = service.requests.iter().map(Request::sql).filter(|sql| sql.contains("PARTITIONS"));
+    assert_eq!(BTreeSet::from_iter(queries.map(|sql| sql.matches("\"e_").count())), [1, 1000].into());
 }
 
 #[test]
