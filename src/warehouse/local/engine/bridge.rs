@@ -17,8 +17,17 @@ use super::vector::{Reader, write};
 use crate::model::{Type, Value};
 use crate::warehouse::Result;
 
+type RowClosure = dyn Fn(&[Value]) -> Result<Value> + Send + Sync;
+type ChunkClosure = dyn Fn(&[Vec<Value>]) -> Result<Vec<Value>> + Send + Sync;
+
 /// It is given NULLs too.
-pub type Run = Arc<dyn Fn(&[Value]) -> Result<Value> + Send + Sync>;
+#[derive(Clone)]
+pub enum Run {
+    /// DuckDB may call it once for many rows that are alike.
+    Row(Arc<RowClosure>),
+    /// It sees every row, many at a time.
+    Impure(Arc<ChunkClosure>),
+}
 
 #[derive(Default)]
 pub struct Bridge {
@@ -72,9 +81,9 @@ impl Bridge {
         db: &Arc<Database>,
         params: &[Type],
         result: &Type,
-        volatile: bool,
         run: Run,
     ) -> Result<Callback> {
+        let volatile = matches!(run, Run::Impure(_));
         let signature = Signature { params: [&[Type::Int64], params].concat(), result: result.clone(), volatile };
         let mut functions = locked(&self.functions);
         let function = match functions.get(&signature) {
@@ -152,12 +161,25 @@ unsafe fn apply(registered: &Registered, input: ffi::duckdb_data_chunk, output: 
             _ => None,
         };
         let run = run.ok_or_else(|| internal("a function is no longer there"))?;
-        let mut args = vec![Value::Null; readers.len() - 1];
-        for row in 0..rows {
-            for (arg, reader) in args.iter_mut().zip(&readers[1..]) {
-                *arg = reader.get(row)?;
+        let (params, result) = (&readers[1..], &registered.signature.result);
+        match run {
+            Run::Row(run) => {
+                let mut args = vec![Value::Null; params.len()];
+                for row in 0..rows {
+                    for (arg, reader) in args.iter_mut().zip(params) {
+                        *arg = reader.get(row)?;
+                    }
+                    write(output, result, row, &run(&args)?)?;
+                }
             }
-            write(output, &registered.signature.result, row, &run(&args)?)?;
+            Run::Impure(run) => {
+                let args = (0..rows).map(|row| params.iter().map(|reader| reader.get(row)).collect());
+                let values = run(&args.collect::<Result<Vec<_>>>()?)?;
+                if values.len() != rows {
+                    return Err(internal("a function did not answer for every row"));
+                }
+                values.iter().enumerate().try_for_each(|(row, value)| write(output, result, row, value))?;
+            }
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use crate::warehouse::Error;
 
 const QUERY: &str = "[datoria query]";
 const UNSUPPORTED: &str = "[datoria unsupported]";
+const CANCELLED: &str = "[datoria cancelled]";
 const END: &str = "[end]";
 
 /// SQL that fails the statement with a message, which is SQL too.
@@ -16,6 +17,7 @@ pub fn raise(message: &str) -> String {
 pub fn to_message(error: &Error) -> String {
     match error {
         Error::Unsupported(what) => format!("{UNSUPPORTED}{what}{END}"),
+        Error::Cancelled => format!("{CANCELLED}{END}"),
         other => format!("{QUERY}{other}{END}"),
     }
 }
@@ -40,6 +42,9 @@ pub fn from_message(message: &str) -> Error {
     }
     if let Some(what) = ours(UNSUPPORTED) {
         return Error::Unsupported(what);
+    }
+    if ours(CANCELLED).is_some() {
+        return Error::Cancelled;
     }
     // The later lines quote the generated SQL, or advise on DuckDB's settings.
     let text = text.lines().next().unwrap_or_default();

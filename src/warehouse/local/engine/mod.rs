@@ -37,7 +37,7 @@ struct Shared {
     bridge: bridge::Bridge,
     connections: Mutex<Vec<Weak<duckdb::InterruptHandle>>>,
     readers: Mutex<Vec<Weak<raw::Session>>>,
-    interrupted: AtomicBool,
+    interrupted: Arc<AtomicBool>,
     database: Arc<raw::Database>,
 }
 
@@ -49,7 +49,7 @@ impl Engine {
             bridge: bridge::Bridge::default(),
             connections: Mutex::default(),
             readers: Mutex::default(),
-            interrupted: AtomicBool::new(false),
+            interrupted: Arc::default(),
         })))
     }
 
@@ -66,6 +66,11 @@ impl Engine {
         self.0.interrupted.store(true, Ordering::SeqCst);
         locked(&self.0.connections).iter().filter_map(Weak::upgrade).for_each(|handle| handle.interrupt());
         locked(&self.0.readers).iter().filter_map(Weak::upgrade).for_each(|session| session.interrupt());
+    }
+
+    /// What `interrupt` sets, for a callback that may take long.
+    pub fn interruption(&self) -> Arc<AtomicBool> {
+        self.0.interrupted.clone()
     }
 
     /// The result of a query, as BigQuery would hand it over.
@@ -90,8 +95,8 @@ impl Engine {
     }
 
     /// Lets SQL call `run`. A transaction that has already begun may not see it.
-    pub fn callback(&self, params: &[Type], result: &Type, volatile: bool, run: Run) -> Result<Callback> {
-        self.0.bridge.add(&self.0.database, params, result, volatile, run)
+    pub fn callback(&self, params: &[Type], result: &Type, run: Run) -> Result<Callback> {
+        self.0.bridge.add(&self.0.database, params, result, run)
     }
 
     fn proceed(&self) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Aggregate functions and their modifiers, in a GROUP BY or over a window.
 
+use super::over::{Over, Source};
 use super::select::{Item, OrderKey, Select, order_by, partition_by};
 use super::state::{Lowering, Sql, invalid, unsupported};
 use crate::model::{Type, Value};
@@ -23,51 +24,6 @@ pub struct Operands {
     filter: Option<Sql>,
     having: Option<(bool, Sql)>,
     order: Vec<OrderKey>,
-}
-
-/// Writes DuckDB's aggregates over the rows that one call sees.
-#[derive(Clone)]
-pub struct Over {
-    filters: Vec<String>,
-    pub distinct: bool,
-    order: Vec<OrderKey>,
-    window: Option<String>,
-    pub safe: bool,
-}
-
-impl Over {
-    pub fn call(&self, function: &str, args: &str) -> String {
-        self.write(function, args, "")
-    }
-
-    pub fn ordered(&self, function: &str, args: &str) -> String {
-        self.write(function, args, &order_by(&self.order))
-    }
-
-    /// NULL if there are no rows.
-    pub fn list(&self, value: &Sql) -> Sql {
-        Sql::new(self.ordered("list", &value.text), &Type::array(value.ty.clone()))
-    }
-
-    pub fn only(&self, condition: String) -> Self {
-        Self { filters: [&self.filters[..], &[condition]].concat(), ..self.clone() }
-    }
-
-    pub fn present(&self, value: &Sql) -> Self {
-        self.only(format!("{value} IS NOT NULL"))
-    }
-
-    pub fn sorted(&self, order: Vec<OrderKey>) -> Self {
-        Self { order, ..self.clone() }
-    }
-
-    fn write(&self, function: &str, args: &str, order: &str) -> String {
-        let mut sql = format!("{function}({}{args}{order})", if self.distinct { "DISTINCT " } else { "" });
-        if !self.filters.is_empty() {
-            sql += &format!(" FILTER (WHERE {})", self.filters.join(" AND "));
-        }
-        self.window.iter().fold(sql, |sql, window| format!("{sql} OVER ({window})"))
-    }
 }
 
 impl Lowering<'_> {
@@ -95,7 +51,7 @@ impl Lowering<'_> {
             filters: rows.filter.iter().cloned().chain(filter.map(|filter| filter.text)).collect(),
             distinct: call.distinct,
             order: if order.is_empty() && !call.distinct { rows.order.clone() } else { order },
-            window: rows.over.clone(),
+            source: rows.over.clone().map_or(Source::Group, Source::Window),
             safe: call.call.safe,
         };
         let name = call.call.function.name;
@@ -111,9 +67,15 @@ impl Lowering<'_> {
         if let (true, Some(value)) = (call.distinct, args.first()) {
             over = self.distinct_rows(select, over, call, value, rows)?;
         }
-        let text = match (name, args.as_slice()) {
+        let text = self.aggregate_function(over, call, &args, ty)?;
+        Ok(Sql::new(text, ty).collated(collation.kept_by(args.first().map(|arg| &arg.ty), ty)))
+    }
+
+    pub fn aggregate_function(&mut self, over: Over, call: &AggregateCall, args: &[Sql], ty: &Type) -> Result<String> {
+        let name = call.call.function.name;
+        Ok(match (name, args) {
             // DuckDB counts less than nothing in a frame that ends before it starts.
-            ("COUNT", []) if rows.over.is_some() => format!("greatest({}, 0)", over.call("count", "*")),
+            ("COUNT", []) if matches!(over.source, Source::Window(_)) => format!("greatest({}, 0)", over.call("count", "*")),
             ("COUNT", []) => over.call("count", "*"),
             ("COUNT", [value]) => over.call("count", &value.text),
             ("COUNTIF", [value]) => over.only(value.text.clone()).call("count", &value.text),
@@ -133,11 +95,10 @@ impl Lowering<'_> {
             ("ARRAY_CONCAT_AGG", [value]) => format!("flatten({})", self.collect(&over.present(value), value, call)?),
             ("STRING_AGG", [value, ..]) => self.string_agg(&over.present(value), value, call)?,
             ("APPROX_QUANTILES" | "APPROX_TOP_COUNT" | "APPROX_TOP_SUM", [_, _, ..]) => {
-                self.approximate(&over, call, &args, ty)?
+                self.approximate(&over, call, args, ty)?
             }
-            _ => self.statistic(&over, name, &args)?,
-        };
-        Ok(Sql::new(text, ty).collated(collation.kept_by(args.first().map(|arg| &arg.ty), ty)))
+            _ => self.statistic(&over, name, args)?,
+        })
     }
 
     /// A callback that finishes an aggregate, and obeys `SAFE.`.
@@ -187,7 +148,7 @@ impl Lowering<'_> {
     /// HAVING MAX or MIN: only the rows where `by` is at its extreme.
     fn having(&mut self, select: &mut Select, over: &Over, by: &Sql, max: bool, rows: &Rows) -> Result<Over> {
         let groups = rows.groups.as_ref().ok_or_else(|| unsupported("HAVING MAX or MIN with grouping sets"))?;
-        let group = Over { window: Some(partition_by(groups)), ..over.clone() };
+        let group = Over { source: Source::Window(partition_by(groups)), ..over.clone() };
         let extreme = self.fresh(&by.ty, &by.collation);
         select.extend(vec![(extreme.text.clone(), self.extreme(&group, by, max)?)]);
         Ok(over.only(self.equal(by, &extreme)?))
@@ -265,13 +226,5 @@ fn bytes_of(value: &Value) -> Option<&[u8]> {
         Value::String(text) => Some(text.as_bytes()),
         Value::Bytes(bytes) => Some(bytes),
         _ => None,
-    }
-}
-
-/// The elements of a `list`, which is NULL for no rows.
-pub fn elements(list: &Value) -> &[Value] {
-    match list {
-        Value::Array(elements) => elements,
-        _ => &[],
     }
 }

@@ -3,7 +3,7 @@
 use bigdecimal::BigDecimal;
 use num_traits::{Signed, ToPrimitive};
 
-use super::aggregate_call::{Over, elements};
+use super::over::{Over, elements};
 use super::select::OrderKey;
 use super::state::{Lowering, Sql, invalid, unsupported};
 use super::statistics::{exact, nearest_float};

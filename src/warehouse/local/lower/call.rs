@@ -1,5 +1,6 @@
 //! Operators, and the functions that the lowering must write itself. The rest are `scalars`'.
 
+use super::arithmetic::symbol;
 use super::collation::Collation;
 use super::relation::COUNTLESS;
 use super::state::{Lowering, Sql, invalid, null, unsupported};
@@ -16,6 +17,7 @@ impl Lowering<'_> {
             ("COLLATE", [value, specification]) => return self.collate(value, specification),
             ("$and", _) => self.connective("AND", written)?,
             ("$or", _) => self.connective("OR", written)?,
+            _ if *ty == Type::Float64 && symbol(name).is_some() => self.float_arithmetic(call)?,
             ("RAND", []) => self.volatile("random()")?,
             ("GENERATE_UUID", []) => self.volatile("CAST(uuid() AS VARCHAR)")?,
             ("CURRENT_TIMESTAMP" | "CURRENT_DATE" | "CURRENT_DATETIME" | "CURRENT_TIME", _) => {
@@ -72,12 +74,9 @@ impl Lowering<'_> {
             ("$add" | "$subtract" | "$multiply", [a, b])
                 if a.ty == b.ty && (a.ty == Type::Int64 || (a.ty == Type::Numeric && name != "$multiply")) =>
             {
-                format!("({a} {} {b})", symbol(name))
+                format!("({a} {} {b})", symbol(name).unwrap_or_default())
             }
             ("$negate", [value]) if matches!(ty, Type::Int64 | Type::Numeric | Type::Float64) => format!("(- {value})"),
-            ("$add" | "$subtract" | "$multiply" | "$divide", [a, b]) if *ty == Type::Float64 && a.ty == b.ty => {
-                self.float_arithmetic(call, args)?
-            }
             _ if name.contains("like") => self.like(name, written, args)?,
             _ => {
                 let collation = Collation::of_all(args);
@@ -91,18 +90,6 @@ impl Lowering<'_> {
             }
         };
         Ok(Sql::new(text, ty))
-    }
-
-    /// DuckDB follows IEEE 754, where BigQuery fails on an overflow or a division by zero.
-    fn float_arithmetic(&mut self, call: &Call, args: &[Sql]) -> Result<String> {
-        let checked = self.scalar(call.function.name, &call.args, args, &Type::Float64, false)?;
-        let (checked, symbol) = (checked.ok_or_else(|| cannot_run(call))?, symbol(call.function.name));
-        let (a, b) = (&args[0], &args[1]);
-        // Repeating anything but a small operand would cost more than the callback does.
-        if [a, b].iter().any(|operand| !operand.is_cheap() || operand.text.len() > 80) {
-            return Ok(checked);
-        }
-        Ok(format!("CASE WHEN isfinite({a} {symbol} {b}) THEN {a} {symbol} {b} ELSE {checked} END"))
     }
 
     fn subscript(&mut self, name: &str, array: &Sql, position: &Sql) -> Result<String> {
@@ -146,15 +133,6 @@ impl Lowering<'_> {
             zone.text = format!("coalesce({zone}, 'UTC')");
         }
         self.scalar(&ty.to_string(), &written, &args, ty, call.safe)?.ok_or_else(|| cannot_run(call))
-    }
-}
-
-fn symbol(name: &str) -> char {
-    match name {
-        "$add" => '+',
-        "$subtract" => '-',
-        "$multiply" => '*',
-        _ => '/',
     }
 }
 

@@ -47,8 +47,8 @@ impl Lowering<'_> {
             ExprKind::Subquery(kind, query) => self.subquery(kind, query, ty),
             ExprKind::Let { bindings, result, .. } => self.let_in(bindings, result),
             ExprKind::Udf(call) => match &call.body {
-                None => Err(unsupported(format!("the JavaScript function {}, which runs only on BigQuery", call.udf.id))),
-                Some(_) if call.safe => Err(unsupported("SAFE. before a user-defined function")),
+                _ if call.safe => Err(unsupported("SAFE. before a user-defined function")),
+                None => self.javascript(call, ty),
                 Some(body) => self.let_in(&call.args, body),
             },
             _ => Err(unsupported("this kind of expression")),

@@ -3,7 +3,7 @@
 use bigdecimal::BigDecimal;
 use num_traits::{Signed, Zero};
 
-use super::aggregate_call::elements;
+use super::over::elements;
 use super::select::{Select, order_by, partition_by};
 use super::state::{Lowering, Sql, invalid, unsupported};
 use super::statistics::{exact, float};

@@ -1,6 +1,6 @@
 //! LIKE, alone and with ANY or ALL.
 
-use super::aggregate_call::elements;
+use super::over::elements;
 use super::collated_text;
 use super::collation::Collation;
 use super::compare::{decide, truth};

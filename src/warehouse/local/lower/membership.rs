@@ -1,6 +1,6 @@
 //! IN, with a list, an array or a subquery.
 
-use super::aggregate_call::elements;
+use super::over::elements;
 use super::collation::Collation;
 use super::compare::{decide, equal, is_plain_number, truth};
 use super::conditional::connect;

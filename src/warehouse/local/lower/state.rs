@@ -9,9 +9,10 @@ use super::cte::Shared;
 use super::fusion::Execution;
 use super::guard::Guard;
 use super::select::{Item, Select};
-use crate::model::{ObjectId, Partition, Type, Value};
+use crate::host::JsFunction;
+use crate::model::{ObjectId, Partition, Type, UdfId, Value};
 use crate::sql::tree::{Column, ColumnId, CteId};
-use crate::warehouse::local::engine::{Callback, Layout, literal_in, type_in};
+use crate::warehouse::local::engine::{Callback, Layout, Run, literal_in, type_in};
 use crate::warehouse::{Error, Result};
 
 /// The longest text that is written twice in preference to being named.
@@ -128,6 +129,8 @@ pub struct Lowering<'a> {
     pub views: HashMap<ObjectId, Shared>,
     pub hoisted_ctes: Vec<String>,
     pub callbacks: Vec<Callback>,
+    /// One engine serves all the calls of a JavaScript function.
+    pub scripts: HashMap<UdfId, Arc<JsFunction>>,
     pub place: Place,
     /// Set inside an expression or a lateral join, where one outer row decides the execution.
     pub execution: Option<Execution>,
@@ -147,6 +150,7 @@ impl<'a> Lowering<'a> {
             views: HashMap::new(),
             hoisted_ctes: Vec::new(),
             callbacks: Vec::new(),
+            scripts: HashMap::new(),
             place: Place::default(),
             execution: None,
             depth: 0,
@@ -245,8 +249,12 @@ impl<'a> Lowering<'a> {
         result: &Type,
         run: impl Fn(&[Value]) -> Result<Value> + Send + Sync + 'static,
     ) -> Result<String> {
+        self.callback(args, result, Run::Row(Arc::new(run)))
+    }
+
+    pub fn callback(&mut self, args: &[&Sql], result: &Type, run: Run) -> Result<String> {
         let params: Vec<Type> = args.iter().map(|arg| arg.ty.clone()).collect();
-        let callback = self.context.engine.callback(&params, result, false, Arc::new(run))?;
+        let callback = self.context.engine.callback(&params, result, run)?;
         // DuckDB takes a callback for one that cannot fail, and so would try it on rows that a filter drops. It knows
         // that `list_extract` can, so one argument passes through that.
         let cost = |arg: &Sql| (arg.traits.reach.is_none(), arg.ty.element().is_some());

@@ -5,7 +5,7 @@
 
 use bigdecimal::{BigDecimal, Zero};
 
-use super::aggregate_call::{Over, elements};
+use super::over::{Over, elements};
 use super::state::{Lowering, Sql, joined, unsupported};
 use crate::model::{StructField, Type, Value};
 use crate::warehouse::Result;

@@ -1,15 +1,12 @@
 //! Subqueries in expressions.
 
-use super::collation::Collation;
+
 use super::select::{Select, order_by};
 use super::state::{Lowering, Sql, Traits, unsupported};
 use crate::model::{Type, Value};
-use crate::sql::tree::{ColumnId, ExprKind, Query, Relation, SubqueryKind};
+use crate::sql::tree::{Query, SubqueryKind};
 use crate::warehouse::Result;
 use crate::warehouse::local::engine::{raise, string};
-
-/// A computed column of an array's subquery is written out wherever it is read, while it is this short.
-const INLINED_BYTES: usize = 20_000;
 
 impl Lowering<'_> {
     pub fn subquery(&mut self, kind: &SubqueryKind, query: &Query, ty: &Type) -> Result<Sql> {
@@ -73,63 +70,5 @@ impl Lowering<'_> {
             })?,
         };
         Ok(Sql::new(text, ty).collated(list.collation))
-    }
-
-    /// A query that only filters and maps one array, as list functions. They keep its order, are evaluated only where
-    /// they are needed, and spare DuckDB a join on the whole array.
-    fn as_list(&mut self, query: &Query, only_count: bool) -> Result<Option<Sql>> {
-        let (mut steps, mut source, mut sorted_by) = (Vec::new(), &query.body, Vec::<ColumnId>::new());
-        let (array, element, offset) = loop {
-            steps.push(source);
-            source = match source {
-                Relation::Unnest { array, element, offset, .. } => break (array, element, offset),
-                Relation::Filter { input, .. } | Relation::Compute { input, .. } => input,
-                Relation::Sort { input, keys, .. } => match keys.as_slice() {
-                    [key] if let (ExprKind::Column(id), false) = (&key.expr.kind, key.descending) => {
-                        sorted_by.push(*id);
-                        input
-                    }
-                    _ => return Ok(None),
-                },
-                _ => return Ok(None),
-            };
-        };
-        if sorted_by.iter().any(|id| offset.as_ref().is_none_or(|offset| offset.id != *id)) {
-            return Ok(None);
-        }
-        let array = self.expr(array)?;
-        let name = self.name('e');
-        let mut list = array.text.clone();
-        let mut item = Sql { ty: element.ty.clone(), ..self.variable(&array, &name) };
-        if let Some(offset) = offset {
-            let position = self.name('e');
-            list = format!("list_transform({list}, lambda {name}, {position}: {{f0: {name}, f1: {position} - 1}})");
-            let position = item.derive(format!("struct_extract({name}, 'f1')"), &Type::Int64);
-            self.scope.columns.insert(offset.id, position.collated(Collation::Binary));
-            item.text = format!("struct_extract({name}, 'f0')");
-        }
-        self.scope.columns.insert(element.id, item);
-        let list = self.try_lambda(|this| {
-            for step in steps.iter().rev() {
-                if let Relation::Filter { condition, .. } = step {
-                    list = format!("list_filter({list}, lambda {name}: {})", this.expr(condition)?);
-                }
-                let Relation::Compute { columns, .. } = step else { continue };
-                for (column, value) in columns {
-                    let value = this.expr(value)?;
-                    if value.traits.volatile || value.text.len() > INLINED_BYTES {
-                        return Err(unsupported("a long or random value inside a lambda"));
-                    }
-                    this.scope.columns.insert(column.id, value);
-                }
-            }
-            let output = query.output.first().ok_or_else(|| unsupported("a subquery without columns"))?;
-            let output = this.column(output.column.id)?;
-            if !only_count && output.text != name {
-                list = format!("list_transform({list}, lambda {name}: {output})");
-            }
-            Ok(Sql { text: list, ty: Type::array(output.ty), collation: output.collation, traits: this.seen })
-        })?;
-        Ok(list)
     }
 }

@@ -2,7 +2,7 @@
 
 use bigdecimal::BigDecimal;
 
-use super::aggregate_call::{Over, elements};
+use super::over::{Over, elements};
 use super::state::{Lowering, Sql, invalid, unsupported};
 use crate::model::{Interval, Type, Value};
 use crate::warehouse::Result;
@@ -27,14 +27,23 @@ impl Lowering<'_> {
                 let function = if average { "avg" } else { "sum" };
                 let plain = over.call(function, &value.text);
                 let scale = Sql::literal(&Value::Float64(1.0 / SCALE), ty);
-                let scaled = Sql::new(over.call(function, &format!("{value} * {scale}")), ty);
+                let scaled = Sql::new(over.call(function, &format!("({value} * {scale})")), ty);
                 let careful = self.finishing(over, &[&scaled], ty, |parts| unscale(&parts[0]))?;
                 Ok(format!("CASE WHEN isfinite({plain}) THEN {plain} ELSE {careful} END"))
             }
             Type::Numeric => {
                 let is_small = format!("({value} BETWEEN -{SMALL_NUMERIC} AND {SMALL_NUMERIC})");
-                let small = Sql::new(over.only(is_small.clone()).call("sum", &value.text), ty);
-                let large = over.only(format!("NOT {is_small}")).list(value);
+                let (small, large) = if over.distinct {
+                    let large = over.only(format!("NOT {is_small}")).list(value);
+                    (over.only(is_small).call("sum", &value.text), large)
+                } else {
+                    // The whole parts of the large ones are added as 128-bit integers.
+                    let rest = format!("CASE WHEN {is_small} THEN {value} ELSE {value} - trunc({value}) END");
+                    let whole = format!("CASE WHEN NOT {is_small} THEN CAST(trunc({value}) AS HUGEINT) END");
+                    let whole = format!("CAST({} AS VARCHAR)", over.call("sum", &whole));
+                    (over.call("sum", &rest), Sql::new(whole, &Type::String))
+                };
+                let small = Sql::new(small, ty);
                 let exact = self.finishing(over, &[&count, &large, &small], ty, decimals(average, Type::Numeric))?;
                 Ok(if average { exact } else { format!("CASE WHEN {large} IS NULL THEN {small} ELSE {exact} END") })
             }
@@ -59,12 +68,19 @@ fn unscale(scaled: &Value) -> Result<Value> {
     }
 }
 
-/// Takes a count, a list of terms, and perhaps one more term.
+fn total(terms: &Value) -> BigDecimal {
+    match terms {
+        Value::Decimal(term) => term.clone(),
+        Value::String(digits) => digits.parse().unwrap_or_default(),
+        _ => elements(terms).iter().map(total).sum(),
+    }
+}
+
+/// Takes a count, and then terms: decimals, lists of them, or the digits of an integer.
 fn decimals(average: bool, ty: Type) -> impl Fn(&[Value]) -> Result<Value> {
     move |parts| {
         let Value::Int64(count @ 1..) = parts[0] else { return Ok(Value::Null) };
-        let terms = elements(&parts[1]).iter().chain(&parts[2..]);
-        let sum: BigDecimal = terms.filter_map(|term| if let Value::Decimal(n) = term { Some(n) } else { None }).sum();
+        let sum: BigDecimal = parts[1..].iter().map(total).sum();
         Ok(if average { decimal::divide(&sum, &count.into(), &ty)? } else { decimal::fit(sum, &ty)? })
     }
 }
