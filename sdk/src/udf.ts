@@ -60,7 +60,7 @@ export const BQUdf = Object.freeze({
   Body: Object.freeze({
     /** One SQL expression over the parameters. */
     Sql: (expression: Fragment): UdfBody => define("body", { language: "sql", code: expression }),
-    /** The body of a JavaScript function. Only BigQuery runs it. */
+    /** The body of a JavaScript function. `docs/local-sql.md` lists the types that it can take and give locally. */
     Js: (code: string): UdfBody => define("body", { language: "js", code }),
   }),
 });

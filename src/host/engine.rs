@@ -12,7 +12,7 @@ use serde::Deserialize;
 use crate::diagnostic::Diagnostic;
 use crate::model::Limits;
 
-const THREAD_STACK_BYTES: usize = 64 << 20;
+pub(super) const THREAD_STACK_BYTES: usize = 64 << 20;
 /// Well inside the thread's stack, so that endless recursion is a JavaScript error.
 const SCRIPT_STACK_FLAG: &str = "--stack-size=16000";
 /// How long a stopped engine has to say where it was. One that is stuck in native code never does.
@@ -135,6 +135,11 @@ impl Engine {
     }
 }
 
+pub(super) fn set_flags() {
+    static FLAGS: Once = Once::new();
+    FLAGS.call_once(|| drop(deno_core::v8_set_flags(vec![String::new(), SCRIPT_STACK_FLAG.to_owned()])));
+}
+
 struct Isolate {
     /// The function of js/main.js. It must be dropped ahead of the runtime.
     host: Option<v8::Global<v8::Value>>,
@@ -144,8 +149,7 @@ struct Isolate {
 
 impl Isolate {
     fn boot(heap: usize, brake: Arc<Brake>) -> Self {
-        static FLAGS: Once = Once::new();
-        FLAGS.call_once(|| drop(deno_core::v8_set_flags(vec![String::new(), SCRIPT_STACK_FLAG.to_owned()])));
+        set_flags();
         let scripts = SCRIPTS.iter().map(|(name, text)| ExtensionFileSource::new_computed(name, Arc::from(*text)));
         let extension = Extension {
             name: "datoria",

@@ -8,6 +8,7 @@ mod discover;
 mod encoding;
 mod engine;
 mod failure;
+mod function;
 mod graph;
 mod link;
 mod places;
@@ -22,6 +23,7 @@ use std::path::{Path, PathBuf};
 
 pub use cache::{Cache, Key};
 pub use encoding::decode;
+pub use function::{JsFailure, JsFunction};
 pub use sdk::FILES as SDK_FILES;
 
 use crate::diagnostic::{Diagnostic, has_errors};

@@ -14,7 +14,7 @@ const MAY_USE: [(&str, &[&str]); 13] = [
     ("sql", &["diagnostic", "model"]),
     ("lineage", &["diagnostic", "model", "sql"]),
     ("plan", &["diagnostic", "model", "sql"]),
-    ("warehouse", &["diagnostic", "model", "sql", "plan", "config", "datafile"]),
+    ("warehouse", &["diagnostic", "model", "sql", "plan", "config", "datafile", "host"]),
     ("testing", &["diagnostic", "model", "sql", "plan", "lineage", "warehouse"]),
     ("run", &["diagnostic", "model", "sql", "plan", "testing", "warehouse"]),
     ("explorer", &["diagnostic", "model", "sql", "plan", "lineage", "testing"]),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::model::{Field, FieldKind, Mode, Type, Value};
 use crate::sql::tree::{Cast, ColumnId, Expr, ExprKind};
 use crate::sql::{Span, coerce};
-use crate::warehouse::local::engine::{Callback, Engine, column_type, identifier, raise, string};
+use crate::warehouse::local::engine::{Callback, Engine, Run, column_type, identifier, raise, string};
 use crate::warehouse::local::scalars::{self, Fault, Implementation};
 use crate::warehouse::{Error, Result};
 
@@ -85,7 +85,7 @@ impl<'a> Conformer<'a> {
                 Fault::Unsupported(what) => Error::Unsupported(what),
             })
         };
-        let callback = self.engine.callback(std::slice::from_ref(from), to, false, Arc::new(run))?;
+        let callback = self.engine.callback(std::slice::from_ref(from), to, Run::Row(Arc::new(run)))?;
         let sql = callback.sql([value]);
         self.casts.borrow_mut().push(callback);
         Ok(sql)
