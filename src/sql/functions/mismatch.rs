@@ -1,6 +1,7 @@
 //! Says why a call fits none of its function's signatures.
 
 use super::keywords::Keywords;
+use super::signature::{Count, Param, Pattern, Signature};
 use super::{Argument, Function};
 use crate::diagnostic::did_you_mean;
 use crate::model::{Type, Value};
@@ -43,19 +44,27 @@ fn found(args: &[Argument]) -> String {
 }
 
 fn expected(function: &Function, args: &[Argument]) -> String {
-    match function.signatures() {
-        [only] if only.text.starts_with("T, T") && args.len() >= 2 && lack_a_supertype(args) => {
-            "the values need a common type: convert one with CAST".to_owned()
-        }
-        signatures => {
-            let listed: Vec<_> = signatures.iter().map(|signature| format!("({})", signature.text)).collect();
-            format!("it takes {}", listed.join(" or "))
-        }
+    let all = function.signatures();
+    if matches!(all, [only] if lacks_a_supertype(only, args)) {
+        return "the values need a common type: convert one with CAST".to_owned();
     }
+    // Of many overloads, those that start as the call does are the likely ones.
+    let starts_alike = |signature: &&Signature| match (signature.params.first(), args.first()) {
+        (Some(Param { pattern: Pattern::Exact(ty), .. }), Some(arg)) => *ty == arg.expr.ty,
+        _ => false,
+    };
+    let narrows = all.len() > 3 && all.iter().any(|signature| starts_alike(&signature));
+    let shown = all.iter().filter(|signature| !narrows || starts_alike(signature));
+    let listed = shown.map(|signature| format!("({})", signature.text)).collect::<Vec<_>>().join(" or ");
+    format!("it takes {listed}{}", if narrows { ", among others" } else { "" })
 }
 
-fn lack_a_supertype(args: &[Argument]) -> bool {
-    coerce::supertype(&args.iter().map(|arg| &arg.expr).collect::<Vec<_>>()).is_none()
+/// Whether the arguments in the places of `T` have none.
+fn lacks_a_supertype(signature: &Signature, args: &[Argument]) -> bool {
+    let repeated = signature.params.last().filter(|param| param.count == Count::Repeated);
+    let params = signature.params.iter().chain(repeated.into_iter().cycle());
+    let alike = args.iter().zip(params).filter(|(_, param)| matches!(param.pattern, Pattern::Variable(0)));
+    coerce::supertype(&alike.map(|(arg, _)| &arg.expr).collect::<Vec<_>>()).is_none()
 }
 
 pub fn unfit_type(function: &Function, ty: &Type, lack: &str, span: Span) -> Problem {
@@ -64,8 +73,7 @@ pub fn unfit_type(function: &Function, ty: &Type, lack: &str, span: Span) -> Pro
         Type::Json => Some("take a scalar out of it first, with JSON_VALUE".to_owned()),
         _ => None,
     };
-    Problem::new("type-error", span, format!("{} does not take {ty}, whose values {lack}", function.label()))
-        .help(help)
+    Problem::new("type-error", span, format!("{} does not take {ty}, whose values {lack}", function.label())).help(help)
 }
 
 pub fn unknown_keyword(function: &Function, word: &str, list: &Keywords, span: Span) -> Problem {

@@ -98,7 +98,7 @@ impl Function {
         stepped && self.takes_keyword(position + 1)
     }
 
-    /// For messages: `SUBSTR`, or ``operator `+` ``.
+    /// For messages: its name, or an operator's symbol.
     pub fn label(&self) -> String {
         table::operator_symbol(self.name).map_or_else(|| self.name.to_owned(), |symbol| format!("operator `{symbol}`"))
     }

@@ -19,9 +19,16 @@ const FLOATS: &[&str] = &[
     "CAST('inf' AS FLOAT64)",
     "CAST('nan' AS FLOAT64)",
 ];
-const DECIMALS: &[&str] = &["NUMERIC '0'", "NUMERIC '-2.345'", "NUMERIC '0.5'", "NUMERIC '99999999999999999999999999999.999'"];
-const DATES: &[&str] =
-    &["DATE '0001-01-01'", "DATE '0999-05-31'", "DATE '1969-12-28'", "DATE '2024-02-29'", "DATE '2021-01-03'", "DATE '9999-12-31'"];
+const DECIMALS: &[&str] =
+    &["NUMERIC '0'", "NUMERIC '-2.345'", "NUMERIC '0.5'", "NUMERIC '99999999999999999999999999999.999'"];
+const DATES: &[&str] = &[
+    "DATE '0001-01-01'",
+    "DATE '0999-05-31'",
+    "DATE '1969-12-28'",
+    "DATE '2024-02-29'",
+    "DATE '2021-01-03'",
+    "DATE '9999-12-31'",
+];
 const DATETIMES: &[&str] =
     &["DATETIME '0001-01-01'", "DATETIME '1969-12-31 23:59:59.5'", "DATETIME '2024-01-31 12:30:45.123456'"];
 const TIMESTAMPS: &[&str] = &[
@@ -41,10 +48,15 @@ fn agree(firsts: &[&str], seconds: &[&str], calls: &[impl AsRef<str>]) {
     let pairs: Vec<_> = firsts.iter().flat_map(|first| seconds.iter().map(move |second| (first, second))).collect();
     let project = Project::empty();
     for call in calls.iter().map(AsRef::as_ref) {
-        let spelt = |first: &str, second: &str| format!("FORMAT('%T', {})", call.replace("$1", first).replace("$2", second));
-        let rows: Vec<_> = pairs.iter().map(|(x, y)| format!("STRUCT({x} AS x, {y} AS y, {} AS rust)", spelt(x, y))).collect();
+        let spelt =
+            |first: &str, second: &str| format!("FORMAT('%T', {})", call.replace("$1", first).replace("$2", second));
+        let rows: Vec<_> =
+            pairs.iter().map(|(x, y)| format!("STRUCT({x} AS x, {y} AS y, {} AS rust)", spelt(x, y))).collect();
         let native = spelt("x", "y");
-        let sql = format!("SELECT FORMAT('%T', (x, y)), rust, {native} FROM UNNEST([{}]) WHERE rust != {native}", rows.join(", "));
+        let sql = format!(
+            "SELECT FORMAT('%T', (x, y)), rust, {native} FROM UNNEST([{}]) WHERE rust != {native}",
+            rows.join(", ")
+        );
         assert_eq!(project.rows(&sql), serde_json::json!([]), "{call}");
     }
 }
@@ -93,7 +105,8 @@ fn dates_and_times_agree() {
     agree(DATES, DATES, &for_each("DAY WEEK ISOWEEK MONTH QUARTER YEAR ISOYEAR", by_part));
     agree(DATETIMES, DATETIMES, &for_each("SECOND DAY WEEK ISOWEEK MONTH", by_part));
     agree(TIMESTAMPS, TIMESTAMPS, &for_each("SECOND MINUTE HOUR DAY", by_part));
-    let of_dates = "(UNIX_DATE($1), TIMESTAMP($1), CAST($1 AS STRING), FORMAT_DATE('%Y/%m %d', $1), EXTRACT(DAYOFWEEK FROM $1))";
+    let of_dates =
+        "(UNIX_DATE($1), TIMESTAMP($1), CAST($1 AS STRING), FORMAT_DATE('%Y/%m %d', $1), EXTRACT(DAYOFWEEK FROM $1))";
     agree(DATES, &["0"], &[of_dates]);
     let of_timestamps = [
         "(UNIX_SECONDS($1), UNIX_MILLIS($1), UNIX_MICROS($1), DATE($1), DATETIME($1), EXTRACT(DATE FROM $1))",

@@ -10,7 +10,10 @@ pub const FUNCTIONS: &[Function] = &[
     scalar("LAX_INT64", "JSON -> INT64"),
     scalar("FLOAT64", "JSON, wide_number_mode: STRING? -> FLOAT64"),
     scalar("LAX_FLOAT64", "JSON -> FLOAT64"),
-    scalar("STRING", "TIMESTAMP, STRING? -> STRING; JSON -> STRING; DATE -> STRING; DATETIME -> STRING; TIME -> STRING"),
+    scalar(
+        "STRING",
+        "TIMESTAMP, STRING? -> STRING; JSON -> STRING; DATE -> STRING; DATETIME -> STRING; TIME -> STRING",
+    ),
     scalar("LAX_STRING", "JSON -> STRING"),
     scalar("JSON_TYPE", "JSON -> STRING"),
     scalar("JSON_EXTRACT", "STRING, STRING -> STRING; JSON, STRING -> JSON"),

@@ -46,8 +46,8 @@ impl Lowering<'_> {
     }
 
     fn convert_scalar(&mut self, cast: &Cast, args: &[Sql], to: &Type) -> Result<String> {
-        let found =
-            scalars::cast_at(cast, to, self.context.now).ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
+        let found = scalars::cast_at(cast, to, self.context.now)
+            .ok_or_else(|| unsupported(format!("a cast from {} to {to}", args[0].ty)))?;
         self.apply(found, args, to)
     }
 

@@ -47,20 +47,23 @@ fn runs_locally(function: &Function, project: &Project, engine: &Engine) -> &'st
 }
 
 fn page() -> String {
-    let (project, engine) = (Project::analyze(Model::default(), &Limits::default()), Engine::open(None, false).unwrap());
+    let (project, engine) =
+        (Project::analyze(Model::default(), &Limits::default()), Engine::open(None, false).unwrap());
     let mut page = INTRODUCTION.to_owned();
     for (title, functions) in FAMILIES {
         let named = functions.iter().filter(|function| !function.name.starts_with('$'));
         let (unchecked, checked): (Vec<_>, Vec<_>) = named.partition(|function| function.notation.is_empty());
         if !unchecked.is_empty() {
             let names: Vec<_> = unchecked.iter().map(|function| function.name).collect();
-            let warning = "A query that calls one of these is unsupported: it is not checked, and its lineage is unknown.";
+            let warning =
+                "A query that calls one of these is unsupported: it is not checked, and its lineage is unknown.";
             writeln!(page, "\n## {title}\n\n{warning}\n\n{}.", names.join(", ")).unwrap();
         }
         if !checked.is_empty() {
             writeln!(page, "\n## {title}\n\n| function | signatures | local |\n| --- | --- | --- |").unwrap();
         }
-        let rows: Vec<_> = checked.iter().map(|function| (function, runs_locally(function, &project, &engine))).collect();
+        let rows: Vec<_> =
+            checked.iter().map(|function| (function, runs_locally(function, &project, &engine))).collect();
         for alike in rows.chunk_by(|(a, x), (b, y)| (a.notation, a.kind, x) == (b.notation, b.kind, y)) {
             let (first, local) = alike[0];
             let names: Vec<_> = alike.iter().map(|(function, _)| function.name).collect();

@@ -23,7 +23,7 @@ struct Fields {
 pub fn parse(text: &str, format: &str, ty: &Type, zone: Zone, now: &Value) -> Outcome {
     let elements = time_model::read(format, ty)?;
     check(&elements)?;
-    
+
     let today = to_civil(now, zone)?;
     let mut fields = Fields { year: today.year().into(), month: today.month().into(), day: 1, ..Fields::default() };
     let moment = fields.read(&elements, text).and_then(|()| fields.moment());

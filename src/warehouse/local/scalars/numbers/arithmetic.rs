@@ -19,7 +19,8 @@ pub const SCALARS: &[Scalar] = &[
     scalar("SAFE_MULTIPLY", |a| binary(a, multiply)).safe().native(|s| native_safe(s, '*')),
     scalar("SAFE_DIVIDE", |a| binary(a, divide)).safe().native(|s| native_safe(s, '/')),
     scalar("SAFE_NEGATE", |a| negate(a.value(0), &a.site.result)).safe(),
-    scalar("IEEE_DIVIDE", |a| Ok(Value::Float64(a.float(0)? / a.float(1)?))).native(|s| s.on(Type::Float64, "({0} / {1})")),
+    scalar("IEEE_DIVIDE", |a| Ok(Value::Float64(a.float(0)? / a.float(1)?)))
+        .native(|s| s.on(Type::Float64, "({0} / {1})")),
     scalar("DIV", quotient).native(|s| native_integer_division(s, "({0} // {1})")),
     scalar("MOD", remainder).native(|s| native_integer_division(s, "({0} % {1})")),
     scalar("ABS", absolute).native(native_absolute),

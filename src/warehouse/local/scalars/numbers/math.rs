@@ -30,7 +30,7 @@ pub const SCALARS: &[Scalar] = &[
     scalar("CSCH", |a| float(a, |x| x.sinh().recip())),
     scalar("SECH", |a| float(a, |x| x.cosh().recip())),
     scalar("COTH", |a| float(a, |x| x.tanh().recip())),
-    // Rust's own overflow on the way for the largest numbers, where both are ln(2x).
+    // For the largest numbers both are ln(2x), and the standard library's would overflow on the way.
     scalar("ASINH", |a| float(a, |x| if x.abs() > 1e150 { ln_twice(x.abs()).copysign(x) } else { x.asinh() })),
     scalar("ACOSH", |a| float(a, |x| if x > 1e150 { ln_twice(x) } else { x.acosh() })),
     scalar("ATANH", |a| float(a, f64::atanh)),
