@@ -15,7 +15,8 @@ const INTRODUCTION: &str = "\
 <!-- Generated: UPDATE_DOCS=1 cargo test --lib reference -->
 
 `datoria check` checks every call against these signatures, with no warehouse. A function that is not marked *local*
-gives `unsupported` on the local warehouse, and runs on BigQuery. [sql.md](sql.md) lists the known differences.
+gives `unsupported` on the local warehouse, and runs on BigQuery. [local-sql.md](local-sql.md) lists the known
+differences.
 
 | written | means |
 | --- | --- |
