@@ -93,7 +93,7 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     warn_of_empty_tables(session, &project.model, &changed);
 
     let placement = session::place(&project.model, &dataset, changed.keys())?;
-    let access = if args.options.plan { run::access_to_look(&project) } else { Access::Write };
+    let access = if args.options.plan { Access::Read } else { Access::Write };
     let mut warehouse = session.warehouse_at(&project, placement.clone(), access).await?;
     if !args.options.plan
         && is_disposable(session, &project.model, &dataset)

@@ -1,7 +1,7 @@
 //! Requests to BigQuery's REST API, repeated for as long as their reason says that it may help.
 //!
-//! Jobs go through gcp-bigquery-client. Tables, routines and results go as plain JSON, because the client's types drop
-//! defaults, precision and RANGE, cannot say `null`, and cannot ask for exact timestamps.
+//! gcp-bigquery-client submits and cancels queries. The rest goes as plain JSON, because the client's types drop defaults,
+//! precision, RANGE and row counts, cannot say `null` or ask for exact timestamps, and refuse a NaN in a query plan.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -241,7 +241,7 @@ pub fn reference(id: &ObjectId, key: &str) -> Value {
     json!({ "projectId": id.dataset.project, "datasetId": id.dataset.name, key: id.name })
 }
 
-pub fn found<T>(reply: Reply<T>) -> Reply<Option<T>> {
+fn found<T>(reply: Reply<T>) -> Reply<Option<T>> {
     match reply {
         Err(failure) if failure.is_not_found() => Ok(None),
         reply => reply.map(Some),

@@ -1,7 +1,6 @@
 //! What BigQuery's refusals mean: repeat the request, start a new job, blame the query, or stop.
 
 use gcp_bigquery_client::error::BQError;
-use gcp_bigquery_client::model::error_proto::ErrorProto;
 use serde_json::Value;
 
 use crate::warehouse::Error;
@@ -28,9 +27,11 @@ impl Failure {
         Self::Refused { status, reason, message }
     }
 
-    pub fn of_job(error: &ErrorProto) -> Self {
-        let message = error.message.clone().unwrap_or_else(|| "the job failed without a message".to_owned());
-        Self::Refused { status: 0, reason: error.reason.clone().unwrap_or_default(), message }
+    pub fn of_job(job: &Value) -> Option<Self> {
+        let error = job["status"]["errorResult"].as_object()?;
+        let text = |key: &str| error.get(key)?.as_str().map(str::to_owned);
+        let message = text("message").unwrap_or_else(|| "the job failed without a message".to_owned());
+        Some(Self::Refused { status: 0, reason: text("reason").unwrap_or_default(), message })
     }
 
     pub fn unexpected(what: impl std::fmt::Display) -> Self {

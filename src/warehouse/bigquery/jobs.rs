@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use gcp_bigquery_client::model::job::Job;
 use reqwest::{Method, Url};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::api::{Api, found, read, reference, with_query};
+use super::api::{Api, read, reference, with_query};
 use super::failure::{Failure, Reply};
+use super::fields::text;
+use super::resource::number;
 use crate::config::BigQueryTarget;
 use crate::model::ObjectId;
 use crate::warehouse::{Error, Usage};
@@ -58,12 +59,12 @@ pub struct JobId {
 
 pub struct Finished {
     pub id: JobId,
-    pub job: Job,
+    pub job: Value,
 }
 
 /// How an attempt under one id ended.
 pub enum Attempt {
-    Succeeded(Box<Finished>),
+    Succeeded(Finished),
     Failed(Failure),
     /// The id belongs to someone else's job.
     Taken,
@@ -112,7 +113,7 @@ impl Jobs {
         let mut failures = 0;
         loop {
             match self.attempt(request, &format!("datoria_{}_{}", request.step, unique())).await? {
-                Attempt::Succeeded(finished) => return Ok(*finished),
+                Attempt::Succeeded(finished) => return Ok(finished),
                 Attempt::Failed(failure) if failure.needs_new_job() && failures < api.retries => {
                     api.back_off(failures).await?;
                     failures += 1;
@@ -138,71 +139,79 @@ impl Jobs {
             Ok(job) => job,
             // These leave open whether an earlier try of the same request made the job.
             Err(failure) if failure.has_status(409) || failure.needs_new_job() || is_interruption(&failure) => {
-                match self.find(&self.lingering, &id).await {
-                    Ok(Some(job)) if label(&job, ATTEMPT_LABEL) == Some(&mark) => job,
+                let (api, taken) = (&self.lingering, failure.has_status(409));
+                match if taken { self.find_existing(api, &id).await } else { self.find(api, &id).await } {
+                    Ok(Some(job)) if job["configuration"]["labels"][ATTEMPT_LABEL] == *mark => job,
                     Err(unseen) if !unseen.has_reason("accessDenied") => return Err(unseen),
-                    _ if failure.has_status(409) => return Ok(Attempt::Taken),
+                    _ if taken => return Ok(Attempt::Taken),
                     _ => return Err(failure),
                 }
             }
             Err(failure) => return Err(failure),
         };
-        if let Some(location) = job.job_reference.as_ref().and_then(|reference| reference.location.clone()) {
-            id.location.get_or_insert(location);
-        }
-        let job = match self.wait(api, &id, job.clone()).await {
+        id.location = id.location.or_else(|| text(&job["jobReference"]["location"]));
+        let job = match self.wait(api, &id, job).await {
             Err(failure) if !request.insistent && matches!(failure, Failure::Local(_)) => {
                 // Cancelling is asynchronous: the job may commit all the same.
-                self.cancel(&id, job).await.ok().filter(|job| error_of(job).is_none()).ok_or(failure)?
+                self.cancel(&id).await.ok().filter(|job| Failure::of_job(job).is_none()).ok_or(failure)?
             }
             outcome => outcome?,
         };
         self.count(&job);
-        Ok(error_of(&job).map_or_else(|| Attempt::Succeeded(Box::new(Finished { id, job })), Attempt::Failed))
+        Ok(Failure::of_job(&job).map_or_else(|| Attempt::Succeeded(Finished { id, job }), Attempt::Failed))
     }
 
-    pub async fn find(&self, api: &Api, id: &JobId) -> Reply<Option<Job>> {
-        let get = || async { Ok(api.client.job().get_job(&self.project, &id.name, id.location.as_deref()).await?) };
-        found(api.persist(get).await)
+    pub async fn find(&self, api: &Api, id: &JobId) -> Reply<Option<Value>> {
+        api.find(&self.url("jobs", id)).await
+    }
+
+    /// A new job may be unknown for a moment. One that stays so is too old for BigQuery to remember.
+    pub async fn find_existing(&self, api: &Api, id: &JobId) -> Reply<Option<Value>> {
+        for failures in 0..api.retries.max(4) {
+            match self.find(api, id).await? {
+                Some(job) => return Ok(Some(job)),
+                None => api.back_off(failures).await?,
+            }
+        }
+        Ok(None)
     }
 
     /// Until it is DONE, which is not yet success.
-    pub async fn wait(&self, api: &Api, id: &JobId, mut job: Job) -> Reply<Job> {
+    pub async fn wait(&self, api: &Api, id: &JobId, mut job: Value) -> Reply<Value> {
         let began = Instant::now();
-        while job.status.as_ref().and_then(|status| status.state.as_deref()) != Some("DONE") {
+        while job["status"]["state"] != "DONE" {
             if began.elapsed() > self.timeout + api.timeout {
                 let message = format!("BigQuery's job {} has outlasted the target's `jobTimeout`", id.name);
                 return Err(Error::Environment(message).into());
             }
             api.pause((began.elapsed() / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await?;
-            job = self.find(api, id).await?.ok_or_else(|| Failure::unexpected(format!("job {} is gone", id.name)))?;
+            let gone = || Failure::unexpected(format!("job {} is gone", id.name));
+            job = self.find_existing(api, id).await?.ok_or_else(gone)?;
         }
         Ok(job)
     }
 
-    async fn cancel(&self, id: &JobId, job: Job) -> Reply<Job> {
+    async fn cancel(&self, id: &JobId) -> Reply<Value> {
         let api = &self.lingering;
         let cancel =
             || async { Ok(api.client.job().cancel_job(&self.project, &id.name, id.location.as_deref()).await?) };
         api.persist(cancel).await?;
-        self.wait(api, id, job).await
+        self.wait(api, id, Value::Null).await
     }
 
     /// The job's `statistics`.
     pub async fn dry_run(&self, sql: &str, location: Option<&str>) -> Reply<Value> {
         let body = self.body(&Request::query("estimate", sql, location), None, &unique())?;
         let job = self.api.send(Method::POST, &self.api.project_url(&self.project, &["jobs"]), &body).await?;
-        match serde_json::from_value(job["status"]["errorResult"].clone()) {
-            Ok(Some(error)) => Err(Failure::of_job(&error)),
-            _ => Ok(job["statistics"].clone()),
-        }
+        Failure::of_job(&job).map_or_else(|| Ok(job["statistics"].clone()), Err)
     }
 
-    /// The client's type leaves out `dmlStats`.
-    pub async fn inserted_rows(&self, id: &JobId) -> Option<u64> {
-        let job: Value = self.api.get(&self.url("jobs", id)).await.ok()?;
-        let counts = job["statistics"]["query"].get("dmlStats")?;
-        counts["insertedRowCount"].as_str().map_or(Some(0), |count| count.parse().ok())
+    /// A job that was DONE at once came through the client, whose type leaves out `dmlStats`.
+    pub async fn inserted_rows(&self, Finished { id, mut job }: Finished) -> Option<u64> {
+        if job["statistics"]["query"].get("dmlStats").is_none() {
+            job = self.find(&self.api, &id).await.ok()??;
+        }
+        Some(amount(&job["statistics"]["query"].get("dmlStats")?["insertedRowCount"]))
     }
 
     pub fn url(&self, collection: &str, id: &JobId) -> Url {
@@ -249,10 +258,10 @@ impl Jobs {
         Ok(job)
     }
 
-    async fn insert(&self, api: &Api, work: &Work<'_>, body: &Value) -> Reply<Job> {
+    async fn insert(&self, api: &Api, work: &Work<'_>, body: &Value) -> Reply<Value> {
         let Work::Load { lines, .. } = work else {
             let job = serde_json::from_value(body.clone()).map_err(Failure::unexpected)?;
-            return Ok(api.client.job().insert(&self.project, job).await?);
+            return Ok(json!(api.client.job().insert(&self.project, job).await?));
         };
         let boundary = unique();
         let head = format!(
@@ -267,13 +276,17 @@ impl Jobs {
         read(request.send().await?).await
     }
 
-    fn count(&self, job: &Job) {
-        let Some(query) = job.statistics.as_ref().and_then(|statistics| statistics.query.as_ref()) else { return };
-        let bytes = |text: &Option<String>| text.as_deref().and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+    fn count(&self, job: &Value) {
+        let query = &job["statistics"]["query"];
         let mut usage = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
-        usage.bytes_processed = usage.bytes_processed.saturating_add(bytes(&query.total_bytes_processed));
-        usage.bytes_billed = usage.bytes_billed.saturating_add(bytes(&query.total_bytes_billed));
+        usage.bytes_processed = usage.bytes_processed.saturating_add(amount(&query["totalBytesProcessed"]));
+        usage.bytes_billed = usage.bytes_billed.saturating_add(amount(&query["totalBytesBilled"]));
     }
+}
+
+/// A count in a job's statistics, which leave out a zero.
+pub fn amount(count: &Value) -> u64 {
+    number(count).map_or(0, i64::unsigned_abs)
 }
 
 pub fn unique() -> String {
@@ -282,14 +295,6 @@ pub fn unique() -> String {
 
 fn is_interruption(failure: &Failure) -> bool {
     matches!(failure, Failure::Local(Error::Cancelled))
-}
-
-fn error_of(job: &Job) -> Option<Failure> {
-    job.status.as_ref()?.error_result.as_ref().map(Failure::of_job)
-}
-
-fn label<'a>(job: &'a Job, key: &str) -> Option<&'a String> {
-    job.configuration.as_ref()?.labels.as_ref()?.get(key)
 }
 
 fn as_label(name: &str) -> String {

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::dml::{self, INGESTION_TIME, PARTITIONS_PER_JOB, Source};
 use super::failure::{Failure, Reply};
 use super::fields::{self, Order};
-use super::jobs::{Request, Work};
+use super::jobs::{Request, Work, amount};
 use super::ledger::Subject;
 use super::{BigQuery, all, results, scratch};
 use crate::datafile::{self, Files};
@@ -149,7 +149,6 @@ impl BigQuery {
         let work = Work::Load { table: scratch, fields, lines: &lines };
         let location = self.location(&table.id);
         let request = Request { work, location, step: "load", table: Some(&table.id), insistent: false };
-        let statistics = self.jobs.run(&request).await?.job.statistics;
-        Ok(statistics.and_then(|statistics| statistics.load?.output_rows?.parse().ok()).unwrap_or(0))
+        Ok(amount(&self.jobs.run(&request).await?.job["statistics"]["load"]["outputRows"]))
     }
 }

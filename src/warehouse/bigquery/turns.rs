@@ -73,7 +73,7 @@ impl BigQuery {
                 Attempt::Taken => self.catch_up(table, request.location, &mut chain, turn).await?,
                 Attempt::Succeeded(finished) => {
                     chain.over = Some(turn);
-                    return Ok((turn, *finished));
+                    return Ok((turn, finished));
                 }
                 Attempt::Failed(failure) => {
                     chain.over = Some(turn);
@@ -118,9 +118,8 @@ impl BigQuery {
             }
         }
         let id = job_id(table, taken, location);
-        match self.jobs.find(self.api(), &id).await {
+        match self.jobs.find_existing(self.api(), &id).await {
             Ok(Some(job)) => drop(self.jobs.wait(self.api(), &id, job).await?),
-            // Taken, yet too old to be found.
             Ok(None) => {}
             Err(failure) if !failure.has_reason("accessDenied") => return Err(failure),
             Err(_) if self.recorded_turn(table).await? >= taken => {}

@@ -81,11 +81,15 @@ impl BigQuery {
             }
         };
         let request = Request::query("write", &sql, location).about(real);
-        let (turn, finished) =
-            self.take_turn(real, &request, prepared).await.map_err(|failure| blame(table, failure))?;
+        let (turn, finished) = match (self.take_turn(real, &request, prepared).await, content) {
+            (Err(failure), Content::Query(query)) => {
+                return Err(self.explain(table, query, &partitions, failure).await);
+            }
+            (outcome, _) => outcome?,
+        };
         let subject = Subject { table: real, origin: &labels::origin(&live), turn };
         let recorded = self.append(records.iter().map(|record| subject.record(record)).collect());
-        let (recorded, rows) = tokio::join!(recorded, self.jobs.inserted_rows(&finished.id));
+        let (recorded, rows) = tokio::join!(recorded, self.jobs.inserted_rows(finished));
         recorded.map_err(|failure| match Error::from(failure) {
             Error::Cancelled => Error::Cancelled,
             error => {
@@ -119,7 +123,7 @@ impl BigQuery {
         };
         if let Err(failure) = fill.await {
             self.drop_scratch(&id).await;
-            return Err(blame(table, failure));
+            return Err(self.explain(table, query, partitions, failure).await);
         }
         self.staged().insert(id.clone(), prepared);
         Ok(Arc::new(Table { id, partition_expiration: None, require_partition_filter: false, ..table.clone() }))
@@ -177,6 +181,21 @@ impl BigQuery {
         })
     }
 
+    /// Tells the runner whom to blame, where that spares it from splitting the group to find out.
+    async fn explain(&self, table: &Table, query: &Statement, partitions: &[Partition], failure: Failure) -> Failure {
+        if let Some(guilty) = stray_row(table, &failure) {
+            return Error::Rejected(vec![guilty]).into();
+        }
+        if let [first, .., last] = partitions
+            && failure.has_reason("invalidQuery")
+            && let Err(Error::Query(message)) = self.bytes_to_process(query, *first).await.map_err(Error::from)
+            && self.bytes_to_process(query, *last).await.is_err_and(|other| other.mentions(&message))
+        {
+            return Error::Invalid(message).into();
+        }
+        failure
+    }
+
     pub(super) fn most_fused(&self, table: &Table, query: &Statement) -> usize {
         let (one, two) = ([sample(table, 0)], [sample(table, 0), sample(table, 2)]);
         let length = |partitions: &[Partition]| {
@@ -223,14 +242,11 @@ impl BigQuery {
     }
 }
 
-/// Turns a guard's complaint into the user's terms.
-fn blame(table: &Table, failure: Failure) -> Failure {
-    let (Failure::Refused { message, .. }, Some(grain), Some(column)) =
-        (&failure, table.partitioning.grain(), table.partitioning.column())
-    else {
-        return failure;
-    };
-    let Some((execution, key)) = dml::stray_row(grain, message) else { return failure };
+/// A guard's complaint, in the user's terms.
+fn stray_row(table: &Table, failure: &Failure) -> Option<(Partition, String)> {
+    let Failure::Refused { message, .. } = failure else { return None };
+    let (grain, column) = (table.partitioning.grain()?, table.partitioning.column()?);
+    let (execution, key) = dml::stray_row(grain, message)?;
     let reason = match key {
         "NULL" => format!("a row has NULL in `{column}`, so it belongs to no partition of {}", table.id.short()),
         _ => {
@@ -239,5 +255,5 @@ fn blame(table: &Table, failure: Failure) -> Failure {
             format!("a row has {key} in `{column}`, which is outside the partition {execution} being built{fix}")
         }
     };
-    Error::Rejected(vec![(execution, reason)]).into()
+    Some((execution, reason))
 }

@@ -66,6 +66,37 @@ fn a_job_that_is_done_with_an_error_is_no_success() {
 }
 
 #[test]
+fn a_job_that_is_hard_to_see_is_still_ours() {
+    let fake = Fake::new(PIPELINE);
+    let mut blind = 2;
+    fake.intercept(move |request, service| {
+        if request.is_merge() && !service.jobs.contains_key(request.job_id()) {
+            service.answer(request);
+            let job = &mut service.jobs.get_mut(request.job_id()).unwrap().resource;
+            job["statistics"]["query"]["queryPlan"] = json!([{ "waitRatioAvg": "NaN" }]);
+            return Some(Response::Json(200, job.clone()));
+        }
+        (request.path.ends_with("_1") && blind > 0).then(|| {
+            blind -= 1;
+            Response::error(404, "notFound", "Not found: Job")
+        })
+    });
+    fake.run(&["run"]).ok();
+    assert_eq!(merge_ids(&fake), ["1", "1"]);
+    fake.assert_built_once();
+}
+
+#[test]
+fn a_query_that_is_invalid_for_every_partition_is_sent_once() {
+    let fake = Fake::new(PIPELINE);
+    fake.service().errors = vec![("MERGE", "invalidQuery", "No matching signature at [6:13]")];
+    let is_dry_run = |request: &Request| request.json["configuration"]["dryRun"] == true;
+    fake.refuse(2, is_dry_run, Response::error(400, "invalidQuery", "No matching signature at [1:13]"));
+    fake.run(&["run"]).exits(1).says("2025-01-01..2025-01-03: No matching signature at [1:13]");
+    assert_eq!(merge_ids(&fake), ["1"]);
+}
+
+#[test]
 fn a_lasting_refusal_stops_the_run_resumably() {
     let cases = [
         (Response::error(403, "quotaExceeded", "Quota exceeded: query usage per day"), "once the quota allows", 1),

@@ -9,7 +9,12 @@ fn findings(fake: &Fake) -> Vec<String> {
     let result = fake.run(&["check", "--target", "bq", "--format", "json"]).json();
     let spell =
         |found: &Value| format!("{} {} {}: {}", found["severity"], found["code"], found["line"], found["message"]);
-    result["diagnostics"].as_array().unwrap().iter().map(|found| spell(found).replace('"', "")).collect()
+    result["diagnostics"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|found| spell(found).replace('"', "").split(';').next().unwrap().to_owned())
+        .collect()
 }
 
 fn field(name: &str, ty: &str) -> Value {

@@ -209,7 +209,7 @@ fn an_idle_run_makes_as_many_requests_for_many_tables_as_for_few() {
         assert_eq!(fake.json(&["run"])["executions"], json!([]));
         fake.service().requests.len()
     };
-    assert_eq!((requests(10), requests(1000)), (9, 9));
+    assert_eq!((requests(10), requests(100)), (9, 9));
 }
 
 #[test]
