@@ -104,10 +104,6 @@ pub fn graph(project: &Project) -> Result<Graph, Failure> {
     if has_errors(&diagnostics) { Err(diagnostics.into()) } else { Ok(graph) }
 }
 
-pub fn access_to_look(_: &Project) -> Access {
-    Access::Read
-}
-
 impl Scope {
     pub fn request(&self, session: &Session, project: &Project, graph: &Graph, mode: Mode) -> Result<Request, Failure> {
         let selected = graph.select(&self.selectors).map_err(Failure::Usage)?;
