@@ -15,7 +15,7 @@ pub fn find(source: &Source, catalog: &dyn Catalog) -> Vec<Hole> {
         |index: usize, symbol| tokens.get(index).is_some_and(|token| token.kind == TokenKind::Symbol(symbol));
     let ctes: Vec<_> = (0..tokens.len())
         .filter(|index| is_word(index + 1, &["AS"]) && is_symbol(index + 2, "("))
-        .filter_map(|index| part(&tokens[index], source))
+        .filter_map(|index| tokens[index].name(source))
         .collect();
 
     // For each open bracket: whether a comma there is followed by a table.
@@ -51,22 +51,25 @@ pub fn find(source: &Source, catalog: &dyn Catalog) -> Vec<Hole> {
     found
 }
 
-fn part<'a>(token: &'a Token, source: &'a Source) -> Option<&'a str> {
-    match &token.kind {
-        TokenKind::Word => Some(token.text(source)),
-        TokenKind::QuotedName(name) => Some(name),
-        _ => None,
+impl Token {
+    /// The text of a word, or of a name in backticks.
+    pub fn name<'a>(&'a self, source: &'a Source) -> Option<&'a str> {
+        match &self.kind {
+            TokenKind::Word => Some(self.text(source)),
+            TokenKind::QuotedName(name) => Some(name),
+            _ => None,
+        }
     }
 }
 
 /// The dotted path that starts at `start`, and the index after it. A table's may hold dashes and end in `*`.
 fn path(tokens: &[Token], start: usize, source: &Source, is_table: bool) -> (String, usize) {
-    let Some(first) = part(&tokens[start], source) else { return (String::new(), start) };
+    let Some(first) = tokens[start].name(source) else { return (String::new(), start) };
     let (mut path, mut end) = (first.to_owned(), start + 1);
     while let Some(token) = tokens.get(end) {
         let joins = path.ends_with(['.', '-']);
         let touches = is_table && token.span.start == tokens[end - 1].span.end;
-        match (&token.kind, part(token, source)) {
+        match (&token.kind, token.name(source)) {
             (_, Some(part)) if joins || touches => path.push_str(part),
             (TokenKind::Symbol("."), _) => path.push('.'),
             (TokenKind::Symbol("-" | "*") | TokenKind::Integer | TokenKind::Float, _) if touches => {
