@@ -46,8 +46,13 @@ pub fn query(source: &Source, catalog: &dyn Catalog, max_nesting: usize) -> Reso
     for function in &statement.functions {
         resolver.define(function, source);
     }
+    let doubts = resolver.doubts;
     let selected = resolver.query(&statement.query, &Scope::ROOT);
     let query = resolver.result(selected);
+    // A tree with a gap must never pass for a sound one, even if the report of that gap was lost.
+    if resolver.problems.is_empty() && (resolver.doubts > doubts || query.is_none()) {
+        resolver.report(Problem::unsupported(statement.query.span, "a part of this query could not be analysed"));
+    }
     Resolved { recursive: statement.query.with.is_some_and(|with| with.recursive), ..resolver.finish(query) }
 }
 

@@ -11,23 +11,36 @@ use crate::sql::syntax::ast::{self, Grouping, Name, Pipe};
 use crate::sql::tree::{ColumnId, CteId, Relation};
 use crate::sql::{Problem, Span, coerce};
 
+/// How things stood where a query began.
+#[derive(Clone, Copy)]
+pub struct Start {
+    /// Its columns are numbered from here.
+    pub column: ColumnId,
+    pub recursive_reads: usize,
+    pub span: Span,
+}
+
 impl Resolver<'_> {
-    /// The columns of `rows` are numbered from `first`. A last UNION may read the CTE `recursive`.
+    /// A last UNION may read the CTE `recursive`.
     pub(super) fn pipes(
         &mut self,
         mut rows: Rows,
         pipes: &[Pipe],
-        first: ColumnId,
+        start: Start,
         outer: &Scope,
         recursive: Option<CteId>,
     ) -> Selected {
+        let first = start.column;
         for (index, pipe) in pipes.iter().enumerate() {
+            if matches!(pipe, Pipe::Aggregate(_) | Pipe::OrderBy(_) | Pipe::Limit(_)) {
+                self.forbid_recursion(start.recursive_reads, start.span, "a query with AGGREGATE, ORDER BY or LIMIT");
+            }
             let (Rows { relation, mut names }, rest) = (rows, &pipes[index + 1..]);
             rows = match pipe {
                 Pipe::With(with) => {
                     let rows = Rows { relation, names };
                     return deeper(|| {
-                        self.with(with, outer, |this, scope| this.pipes(rows, rest, first, scope, recursive))
+                        self.with(with, outer, |this, scope| this.pipes(rows, rest, start, scope, recursive))
                     });
                 }
                 Pipe::Select(select) => {

@@ -2,6 +2,7 @@
 
 use super::build::{compute, read, sort};
 use super::names::{Names, Selected, Selection};
+use super::pipe::Start;
 use super::scope::{Layer, Scope};
 use super::window::sort_key;
 use super::{Resolver, deeper};
@@ -24,13 +25,13 @@ impl Resolver<'_> {
     }
 
     fn piped(&mut self, query: &ast::Query, scope: &Scope, recursive: Option<CteId>) -> Selected {
-        let first = self.next_column();
+        let start = Start { column: self.next_column(), recursive_reads: self.ctes.recursive_reads, span: query.span };
         let rows = match &query.body {
             Body::From(from) => self.from(from, scope),
             _ if query.pipes.is_empty() => return self.limited(query, scope, recursive),
             _ => self.limited(query, scope, None).into_rows(),
         };
-        self.pipes(rows, &query.pipes, first, scope, recursive)
+        self.pipes(rows, &query.pipes, start, scope, recursive)
     }
 
     fn limited(&mut self, query: &ast::Query, scope: &Scope, recursive: Option<CteId>) -> Selected {

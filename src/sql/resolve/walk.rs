@@ -20,9 +20,7 @@ pub fn operands(expr: &mut Expr, visit: Visit) {
             let branches = branches.iter_mut().flat_map(|(when, then)| [when, then]);
             operand.as_deref_mut().into_iter().chain(branches).chain([&mut **otherwise]).for_each(visit);
         }
-        ExprKind::Field(only, _)
-        | ExprKind::Subquery(SubqueryKind::In(only), _)
-        | ExprKind::Lambda { body: only, .. } => {
+        ExprKind::Field(only, _) | ExprKind::Subquery(SubqueryKind::In(only), _) => {
             visit(only);
         }
         ExprKind::Let { bindings, result } => {
@@ -124,7 +122,7 @@ pub fn is_repeatable(expr: &mut Expr) -> bool {
     !any(expr, |part| match &part.kind {
         ExprKind::Call(call) => call.function.volatility == Volatility::Volatile,
         kind => {
-            matches!(kind, ExprKind::Subquery(..) | ExprKind::Let { .. } | ExprKind::Lambda { .. } | ExprKind::Udf(_))
+            matches!(kind, ExprKind::Subquery(..) | ExprKind::Let { .. } | ExprKind::Udf(_))
         }
     })
 }

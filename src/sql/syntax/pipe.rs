@@ -28,7 +28,7 @@ impl Parser<'_> {
         Ok(if self.is("SELECT") {
             let select = self.select_list()?;
             Pipe::Select(Box::new(Select { windows: self.named_windows()?, ..select }))
-        } else if self.eat("EXTEND") {
+        } else if self.eat("EXTEND") || self.eat("WINDOW") {
             let items = self.open_list(Self::select_item)?;
             Pipe::Extend(Box::new(Select { items, windows: self.named_windows()?, span: start, ..Select::default() }))
         } else if self.eat("SET") {

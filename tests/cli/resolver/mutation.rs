@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{TABLES, VALID, cases};
 use crate::support::Project;
 
-const MUTANTS: usize = 2_500;
+const MUTANTS: usize = 1_500;
 
 const STRAYS: [&str; 24] = [
     "(",

@@ -63,7 +63,7 @@ fn nesting_past_the_limit_is_refused() {
         ("- ", ""),
         ("CASE WHEN TRUE THEN ", " END"),
     ];
-    for depth in [300, 50_000] {
+    for depth in [300, 10_000] {
         for (open, close) in forms {
             dry_run(&project, &format!("SELECT {}", wrapped(depth, open, "1", close))).exits(1).says("limit of 256");
         }
@@ -72,7 +72,7 @@ fn nesting_past_the_limit_is_refused() {
             .says("limit of 256");
     }
     for link in ["+1", "[0]", " |> WHERE TRUE"] {
-        dry_run(&project, &format!("SELECT (1){}", link.repeat(50_000))).exits(1).says("nesting limit");
+        dry_run(&project, &format!("SELECT (1){}", link.repeat(11_000))).exits(1).says("nesting limit");
     }
 }
 

@@ -17,3 +17,5 @@ SELECT 1 AS a |> WITH more AS (SELECT 2 AS a) |> UNION ALL BY NAME (FROM more), 
 SELECT 1 AS x, 2 AS y |> UNPIVOT (n FOR axis IN (x, y)) |> PIVOT (SUM(n) FOR axis IN ('y', 'x'))
 
 WITH RECURSIVE t AS (SELECT 1 AS n |> UNION ALL (FROM t |> WHERE n < 3 |> SELECT n + 1)) FROM t |> AGGREGATE SUM(n) AS total
+
+FROM UNNEST([1, 2]) AS n |> WINDOW SUM(n) OVER () AS total |> ORDER BY n
