@@ -1,15 +1,20 @@
 // The globals that definitions see. Each notes what they learn from outside their own source, for the cache.
 
+const INTERNAL = ["Deno", "__bootstrap", "__infra", "__datoriaHost"];
+/** These differ between the engines, and have more ways to the clock, the locale or chance than can be watched. */
+const MACHINE_DEPENDENT = ["Intl", "Temporal", "performance", "crypto", "ShadowRealm"];
+
 /**
  * @param {Record<string, string>} environment
  * @param {object} console
  * @param {Observed} observed fills as the definitions run
  */
 export function installGlobals(environment, console, observed) {
-  for (const name of ["Deno", "__bootstrap", "__infra", "__datoriaHost"]) Reflect.deleteProperty(globalThis, name);
+  for (const name of [...INTERNAL, ...MACHINE_DEPENDENT]) Reflect.deleteProperty(globalThis, name);
   Error.stackTraceLimit = 30;
   Object.assign(globalThis, { console, process: { env: watchedEnvironment(environment, observed) } });
   watchClockAndChance(observed);
+  refuseLocales();
 }
 
 /**
@@ -52,20 +57,16 @@ function watchClockAndChance(observed) {
   });
   Date.prototype.constructor = WatchedDate;
   globalThis.Date = WatchedDate;
+}
 
-  // Each of these has too many ways to the clock, the locale or chance to watch one by one.
-  for (const name of ["Intl", "Temporal", "performance", "crypto", "ShadowRealm"]) {
-    let value = Reflect.get(globalThis, name);
-    if (value === undefined) continue;
-    Object.defineProperty(globalThis, name, {
-      configurable: true,
-      get() {
-        observed.repeatable = false;
-        return value;
-      },
-      set(replacement) {
-        value = replacement;
-      },
-    });
+// QuickJS would ignore the locale that it is given, and V8 would ask the machine for one.
+function refuseLocales() {
+  for (const { prototype } of [Date, Number, BigInt]) {
+    for (const name of Object.getOwnPropertyNames(prototype).filter((name) => name.startsWith("toLocale"))) {
+      const refuse = () => {
+        throw new TypeError(`${name}() is not available in definitions; use toISOString() or toFixed()`);
+      };
+      Object.defineProperty(prototype, name, { value: refuse });
+    }
   }
 }

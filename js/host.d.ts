@@ -39,12 +39,7 @@ interface Observed {
 
 /** As in src/host/graph.rs. A node's index is in brackets. */
 type Slot = null | boolean | number | string | [number];
-type GraphNode = [kind: string, site: number | null, slots: Slot[]];
-
-interface Graph {
-  exports: [module: number, name: string, value: Slot][];
-  nodes: GraphNode[];
-}
+type GraphNode = [kind: string, site: number | null, keys: string[] | null, slots: Slot[]];
 
 type CompileFunction = (
   source: string,

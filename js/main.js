@@ -12,7 +12,7 @@ const { core } = Deno;
 const observed = { variables: new Set(), repeatable: true };
 /** @type {Modules | undefined} */
 let modules;
-/** @type {Graph | undefined} */
+/** @type {string | undefined} */
 let graph;
 
 /** @param {Program} program */
@@ -27,21 +27,22 @@ async function evaluate(program) {
   graph = collect(await modules.evaluateEntries(), modules);
 }
 
-/** @type {Record<string, (argument: string) => unknown>} */
+/** @type {Record<string, (argument: string) => string | undefined>} */
 const commands = {
   start: (program) => void evaluate(parse(program)),
-  status: () => ({
-    finished: graph !== undefined,
-    module: modules?.current,
-    loop: modules?.loop,
-    failures: modules?.failures ?? [],
-    variables: [...observed.variables],
-    repeatable: observed.repeatable,
-  }),
+  status: () =>
+    stringify({
+      finished: graph !== undefined,
+      module: modules?.current,
+      loop: modules?.loop,
+      failures: modules?.failures ?? [],
+      variables: [...observed.variables],
+      repeatable: observed.repeatable,
+    }),
   graph: () => graph,
 };
 
-/** @type {(command: string, argument: string) => string} */
-const host = (command, argument) => stringify(commands[command](argument) ?? null);
+/** @type {(command: string, argument: string) => string | undefined} */
+const host = (command, argument) => commands[command](argument);
 
 Object.assign(globalThis, { __datoriaHost: host });

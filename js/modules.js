@@ -15,8 +15,8 @@ const PARAMETERS = [
 const REPORTED = new Error("an imported module could not be evaluated");
 
 export class Modules {
-  /** @type {WeakMap<object, number>} The site in the source that made each value of the SDK. */
-  sites = new WeakMap();
+  /** @type {{ value: object, site: number }[]} Each time that a site in the source gave a value of the SDK. */
+  made = [];
   /** @type {Failure[]} */
   failures = [];
   /** @type {number | undefined} The module that is running, to point at if it has to be stopped. */
@@ -96,7 +96,7 @@ export class Modules {
       this.#enter(index);
       await factory()(
         module.exports,
-        /** @type {(specifier: string, details?: { importedNames: string[] }) => Promise<Exports>} */
+        /** @type {(specifier: string, details?: { importedNames: string[] }) => unknown} */
         (specifier, details) => this.#import(index, specifier, details?.importedNames ?? []),
         (/** @type {string} */ specifier) => this.#importDynamically(index, specifier),
         (/** @type {Exports} */ source) => exportAll(module.exports, source),
@@ -116,30 +116,34 @@ export class Modules {
     this.loop = undefined;
   }
 
-  /** @type {(index: number, specifier: string, names: string[]) => Promise<Exports>} */
-  async #import(index, specifier, names) {
+  /** @type {(index: number, specifier: string, names: string[]) => Exports | Promise<Exports>} */
+  #import(index, specifier, names) {
     const importer = this.#modules[index];
     const target = importer.imports[specifier];
     if (typeof target !== "number") throw REPORTED;
-    let module = this.#modules[target];
-    if (!module.ended) {
-      module = await this.#evaluate(target, importer);
+    if (this.#modules[target].ended) return this.#exportsOf(this.#modules[target], index, specifier, names);
+    return this.#evaluate(target, importer).then((module) => {
       this.#enter(index);
-    }
+      return this.#exportsOf(module, index, specifier, names);
+    });
+  }
+
+  /** @type {(module: Module, importer: number, specifier: string, names: string[]) => Exports} */
+  #exportsOf(module, importer, specifier, names) {
     if (module.failed) throw REPORTED;
     // In a cycle, `export *` may have names still to add. A type leaves no trace, but may be exported again.
     const missing = module.ended ? names.filter((name) => !(name in module.exports || this.#typeNames.has(name))) : [];
     for (const name of missing) {
-      this.failures.push({ kind: "export", module: index, specifier, name, exports: Object.keys(module.exports) });
+      this.failures.push({ kind: "export", module: importer, specifier, name, exports: Object.keys(module.exports) });
     }
     if (missing.length > 0) throw REPORTED;
     return module.exports;
   }
 
   /** @type {(index: number, specifier: string) => Promise<Exports>} */
-  #importDynamically(index, specifier) {
+  async #importDynamically(index, specifier) {
     if (typeof this.#modules[index].imports[specifier] === "number") return this.#import(index, specifier, []);
-    return Promise.reject(new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`));
+    throw new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`);
   }
 
   /**
@@ -147,13 +151,13 @@ export class Modules {
    * @param {number} firstSite
    */
   #stamps(firstSite) {
-    const { sites } = this;
+    const { made } = this;
     return {
       /** @type {(site: number, value: unknown) => unknown} */
       made(site, value) {
         // `in` runs no getter of the user's.
-        if (typeof value === "object" && value !== null && "$datoria" in value && !sites.has(value)) {
-          sites.set(value, firstSite + site);
+        if (typeof value === "object" && value !== null && "$datoria" in value) {
+          made.push({ value, site: firstSite + site });
         }
         return value;
       },

@@ -86,10 +86,7 @@ fn definitions(model: &Model) -> Vec<Definition> {
     for report in &model.reports {
         add("report", report.name.clone(), described(&report.description), &report.at);
     }
-    list.sort_by(|a, b| {
-        (KINDS.iter().position(|kind| *kind == a.kind), &a.name)
-            .cmp(&(KINDS.iter().position(|kind| *kind == b.kind), &b.name))
-    });
+    list.sort_by_cached_key(|it| (KINDS.iter().position(|kind| *kind == it.kind), it.name.clone()));
     list
 }
 

@@ -167,8 +167,9 @@ impl Isolate {
         let shared = brake.clone();
         runtime.add_near_heap_limit_callback(move |limit, _| {
             shared.pull(Limit::Memory);
-            // Room to unwind in.
-            limit.saturating_add(limit / 8)
+            // V8 aborts unless it gets room to unwind in. QuickJS is slow to stop, and would fill whatever it got.
+            let needs_room = cfg!(feature = "v8") || shared.released.load(Ordering::SeqCst);
+            if needs_room { limit.saturating_add(limit / 4) } else { limit }
         });
         Self { host, runtime, brake }
     }

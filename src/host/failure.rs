@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::engine::{Failure, Limit, Outcome};
-use super::link::Program;
+use super::link::{Module, Program};
 use super::transpile::{Mapping, Unit, transpile};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean};
 use crate::model::Limits;
@@ -32,7 +32,7 @@ pub fn explain(outcome: &Outcome, program: &Program, limits: &Limits) -> Vec<Dia
         };
         let latest_loop = status.latest_loop.and_then(|site| explainer.site(site));
         let help = if latest_loop.is_some() { "this was the last loop to run" } else { "this file was running" };
-        let fault = Diagnostic::error("limit-exceeded", format!("evaluating the definitions {amount}"));
+        let fault = Diagnostic::error("limit", format!("evaluating the definitions {amount}"));
         let at = latest_loop.or(running);
         let help = at.is_some().then(|| help.to_owned());
         return vec![
@@ -111,12 +111,30 @@ impl Explainer<'_> {
         self.program.sites.location(self.program.sites.sites.get(site)?.place)
     }
 
+    /// The start of a user's file; for a library's, the import that led to it.
     fn start_of(&self, module: usize) -> Option<Location> {
-        Some(Location::new(self.program.sites.files.get(module)?.clone(), 1, 1))
+        let Program { modules, sites, .. } = self.program;
+        let (mut index, mut at) = (module, Location::new(sites.files.get(module)?.clone(), 1, 1));
+        // A module comes after the first one to import it.
+        while modules[index].is_library() {
+            let import_of = |(importer, module): (usize, &Module)| {
+                module
+                    .imports
+                    .iter()
+                    .find(|(_, target)| *target == Some(index))
+                    .map(|(import, _)| (importer, import.place))
+            };
+            let Some((importer, place)) = modules[..index].iter().enumerate().find_map(import_of) else { break };
+            (index, at) = (importer, sites.location(place)?);
+        }
+        Some(at)
     }
 }
 
 fn advice(message: &str) -> Option<&'static str> {
+    if message == "InternalError: out of memory" {
+        return Some("this is over the limit `limits.evaluationMemory`, which the config can raise");
+    }
     let missing = message.strip_prefix("ReferenceError: ")?;
     if missing.ends_with("is not initialized") || missing.ends_with("before initialization") {
         return Some("it is used ahead of its definition; do two files import each other?");
@@ -126,6 +144,7 @@ fn advice(message: &str) -> Option<&'static str> {
         "fetch" | "Deno" | "setTimeout" | "Buffer" | "__dirname" => {
             Some("definitions have no files, network or timers")
         }
+        "Intl" | "Temporal" | "performance" | "crypto" => Some("definitions must give the same on every machine"),
         _ => None,
     }
 }

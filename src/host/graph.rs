@@ -19,7 +19,9 @@ pub struct Graph<'a> {
 pub struct Node<'a> {
     pub kind: Kind,
     pub site: Option<usize>,
-    /// An array's items, or an object's keys and values in turn.
+    /// An object's, one for each slot.
+    #[serde(borrow)]
+    pub keys: Option<Vec<Slot<'a>>>,
     #[serde(borrow)]
     pub slots: Vec<Slot<'a>>,
 }
@@ -81,14 +83,10 @@ pub enum Kind {
 }
 
 impl<'a> Node<'a> {
-    fn has_keys(&self) -> bool {
-        !matches!(self.kind, Kind::Array | Kind::Bigint | Kind::Number | Kind::Date | Kind::Bytes | Kind::Other)
-    }
-
+    /// Without the SDK's tag, which is the node's kind.
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Slot<'a>)> {
-        let slots = if self.has_keys() { self.slots.as_slice() } else { &[] };
-        slots.chunks_exact(2).filter_map(|pair| match &pair[0] {
-            Slot::String(key) => Some((key.as_ref(), &pair[1])),
+        self.keys.iter().flatten().zip(&self.slots).filter_map(|(key, slot)| match key {
+            Slot::String(key) if key != "$datoria" => Some((key.as_ref(), slot)),
             _ => None,
         })
     }
@@ -128,7 +126,7 @@ impl<'a> Graph<'a> {
 
     /// In an order that does not depend on how an object's keys were written, and without the undefined ones.
     fn contents<'n>(&self, node: &'n Node<'a>, ignored: &[&str]) -> Vec<(&'n str, &'n Slot<'a>)> {
-        if !node.has_keys() {
+        if node.keys.is_none() {
             return node.slots.iter().map(|slot| ("", slot)).collect();
         }
         let is_defined = |slot| self.node(slot).is_none_or(|node| node.kind != Kind::Undefined);

@@ -45,6 +45,7 @@ impl Module {
 }
 
 fn is_library(path: &Path) -> bool {
+    // Only the SDK's paths are relative.
     path.is_relative() || path.components().any(|part| part.as_os_str() == "node_modules")
 }
 
@@ -131,10 +132,8 @@ impl Linker<'_> {
         let unreadable = |reason: String| Diagnostic::error("unreadable-file", format!("cannot read {name}: {reason}"));
         let limit = self.limits.source_file_bytes;
         let Some(bytes) = read_within(path, limit).map_err(|error| unreadable(error.to_string()))? else {
-            let fault = Diagnostic::error(
-                "limit-exceeded",
-                format!("{name} is over the limit of {limit} bytes for a source file"),
-            );
+            let fault =
+                Diagnostic::error("limit", format!("{name} is over the limit of {limit} bytes for a source file"));
             return Err(fault.help("raise `limits.sourceFileSize` in the config".to_owned()).into());
         };
         let mut text = encoding::decode(&bytes).map_err(unreadable)?;

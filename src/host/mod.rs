@@ -11,6 +11,7 @@ mod failure;
 mod function;
 mod graph;
 mod link;
+mod loops;
 mod places;
 mod read;
 mod resolve;

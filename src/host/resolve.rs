@@ -1,15 +1,18 @@
 //! Finds the file that an import means, as TypeScript's `bundler` resolution does.
 
+use std::io;
 use std::path::{Path, PathBuf};
 
-use oxc_resolver::{ResolveError, ResolveOptions, TsconfigDiscovery};
+use oxc_resolver::{
+    FileMetadata, FileSystem, FileSystemOs, ResolveError, ResolveOptions, ResolverGeneric, TsconfigDiscovery,
+};
 
-use super::sdk;
+use super::{encoding, sdk};
 use crate::diagnostic::{Diagnostic, did_you_mean};
 
 pub struct Resolver {
-    plain: oxc_resolver::Resolver,
-    with_tsconfig: oxc_resolver::Resolver,
+    plain: ResolverGeneric<DecodedFiles>,
+    with_tsconfig: ResolverGeneric<DecodedFiles>,
 }
 
 impl Resolver {
@@ -27,7 +30,7 @@ impl Resolver {
             node_path: false,
             ..ResolveOptions::default()
         };
-        let plain = oxc_resolver::Resolver::new(options.clone());
+        let plain = ResolverGeneric::new(options.clone());
         let with_tsconfig =
             plain.clone_with_options(ResolveOptions { tsconfig: Some(TsconfigDiscovery::Auto), ..options });
         Self { plain, with_tsconfig }
@@ -75,4 +78,37 @@ fn similar_file(folder: &Path, specifier: &str) -> Option<String> {
     let files = folder.join(parent).read_dir().ok()?.flatten().map(|entry| stem(&entry.file_name().to_string_lossy()));
     let suggestion = did_you_mean(&stem(name), files.filter(|file| *file != stem(name)))?;
     Some(suggestion.replacen('`', &format!("`{parent}/"), 1))
+}
+
+/// Lets tsconfig.json and package.json be in any encoding that a source file may have.
+struct DecodedFiles(FileSystemOs);
+
+impl FileSystem for DecodedFiles {
+    fn new() -> Self {
+        Self(FileSystemOs::new())
+    }
+
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self.read_to_string(path).map(String::into_bytes)
+    }
+
+    fn read_to_string(&self, path: &Path) -> io::Result<String> {
+        encoding::decode(self.0.read(path)?).map_err(io::Error::other)
+    }
+
+    fn metadata(&self, path: &Path) -> io::Result<FileMetadata> {
+        self.0.metadata(path)
+    }
+
+    fn symlink_metadata(&self, path: &Path) -> io::Result<FileMetadata> {
+        self.0.symlink_metadata(path)
+    }
+
+    fn read_link(&self, path: &Path) -> Result<PathBuf, ResolveError> {
+        self.0.read_link(path)
+    }
+
+    fn canonicalize(&self, path: &Path) -> io::Result<PathBuf> {
+        self.0.canonicalize(path)
+    }
 }

@@ -15,6 +15,7 @@ use oxc::span::{GetSpan, SourceType, Span};
 use oxc::transformer::{TransformOptions, Transformer};
 use oxc::transformer_plugins::ModuleRunnerTransform;
 
+use super::loops::replace_continues;
 use super::places::{Lines, Place, Site};
 use super::stamp::{REWRITTEN_BY_ENGINE, stamp};
 
@@ -98,6 +99,9 @@ fn script(unit: &Unit, with_mappings: bool) -> Result<Transpiled, Vec<SyntaxErro
         imports.visit_program(&program);
     }
     separate_default_imports(&allocator, &mut program);
+    if unit.text.contains("continue") {
+        replace_continues(&allocator, &mut program);
+    }
     let sites = stamp(&allocator, &mut program, &lines, unit.is_library);
     let scoping = SemanticBuilder::new().build(&program).semantic.into_scoping();
     ModuleRunnerTransform::new().transform(&allocator, &mut program, scoping);

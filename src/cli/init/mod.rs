@@ -73,7 +73,7 @@ fn create_parent(path: &Path) -> io::Result<()> {
 }
 
 fn settings() -> [(String, String); 3] {
-    let config = json!({ "include": ["pipelines/**/*.ts"] });
+    let config = json!({ "$schema": format!("./{TYPES}/config.schema.json"), "include": ["pipelines/**/*.ts"] });
     let package = json!({
         "private": true,
         "type": "module",
@@ -99,7 +99,8 @@ fn settings() -> [(String, String); 3] {
 
 fn types() -> impl Iterator<Item = (String, String)> {
     let sdk = host::SDK_FILES.iter().map(|(name, text)| (format!("sdk/{name}"), *text));
-    let others = [("globals.d.ts".to_owned(), include_str!("starter/globals.d.ts"))];
+    let others = [("globals.d.ts", include_str!("starter/globals.d.ts")), ("config.schema.json", config::SCHEMA)];
+    let others = others.map(|(name, text)| (name.to_owned(), text));
     sdk.chain(others).map(|(name, text)| (format!("{TYPES}/{name}"), text.to_owned()))
 }
 

@@ -26,7 +26,7 @@ fn shared(js: Js, depth: usize) -> Option<(Fragment, usize)> {
         return known.clone();
     }
     let too_deep = || {
-        let fault = Diagnostic::error("limit-exceeded", format!("fragments are nested over {DEEPEST} deep"));
+        let fault = Diagnostic::error("limit", format!("fragments are nested over {DEEPEST} deep"));
         js.report(fault.at(js.at()).help("join a long list in one step, with `fragments.joinWith`".to_owned()))
     };
     // A fault is remembered until proved otherwise, which also ends any cycle.

@@ -1,1 +1,8 @@
-//! The SDK, the host and the examples.
+//! The SDK and the host: what a project's files define, and what is said of those that are wrong.
+
+mod cache;
+mod cases;
+mod examples;
+mod flights;
+mod init;
+mod sources;

@@ -1,0 +1,124 @@
+//! The cache of evaluations must never change an answer.
+
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+
+use crate::support::{Outcome, Project};
+
+fn rendered(project: &Project, environment: &[(&str, &str)]) -> String {
+    let mut command = project.command(&["render", "q"]);
+    Outcome::of(command.env_remove("DATORIA_NO_CACHE").envs(environment.iter().copied())).ok().stdout.trim().to_owned()
+}
+
+/// Changes whenever an evaluation is stored, since each is written to a new file while the old one exists.
+fn entry(project: &Project) -> Option<u64> {
+    fs::metadata(project.root().join(".datoria/cache/definitions")).ok().map(|file| file.ino())
+}
+
+#[test]
+fn only_the_variables_that_were_read_count() {
+    let project = Project::new("export const q = sql`${process.env.REGION ?? 'none'} ${'FLAG' in process.env}`;");
+    assert_eq!(rendered(&project, &[]), r#""none" FALSE"#);
+    let first = entry(&project).unwrap();
+    assert_eq!(rendered(&project, &[("UNREAD", "1")]), r#""none" FALSE"#);
+    assert_eq!(entry(&project), Some(first));
+    assert_eq!(rendered(&project, &[("REGION", "eu")]), r#""eu" FALSE"#);
+    assert_ne!(entry(&project), Some(first));
+    assert_eq!(rendered(&project, &[("REGION", "us")]), r#""us" FALSE"#);
+    assert_eq!(rendered(&project, &[("REGION", "us"), ("FLAG", "")]), r#""us" TRUE"#);
+}
+
+#[test]
+fn an_edit_is_seen_whatever_its_length_and_time() {
+    let project = Project::new("import n from './.data/n.json'; export const q = sql`${n}`;");
+    project.write(".data/n.json", "1");
+    assert_eq!(rendered(&project, &[]), "1");
+    let path = project.root().join(".data/n.json");
+    let time = fs::metadata(&path).unwrap().modified().unwrap();
+    project.write(".data/n.json", "2");
+    File::options().write(true).open(&path).unwrap().set_modified(time).unwrap();
+    assert_eq!(rendered(&project, &[]), "2");
+}
+
+#[test]
+fn added_and_deleted_files_are_seen() {
+    let project = Project::new("export const q = sql`1`;");
+    let count = || project.json(&["ls"])["definitions"].as_array().unwrap().len();
+    assert_eq!(count(), 1);
+    project.write("more.ts", "import { sql } from '@datoria/sdk'; export const more = sql`2`;");
+    assert_eq!(count(), 2);
+    fs::remove_file(project.root().join("more.ts")).unwrap();
+    assert_eq!(count(), 1);
+}
+
+#[test]
+fn an_import_that_comes_to_mean_another_file_is_seen() {
+    let project = Project::new("import a from './.lib/a'; import b from 'b'; export const q = sql`${a} ${b}`;");
+    let paths = |target| {
+        project.write("tsconfig.json", format!(r#"{{"compilerOptions": {{"paths": {{"b": ["{target}"]}}}}}}"#))
+    };
+    project.write(".lib/a/index.ts", "export default 1;");
+    project.write(".lib/b.ts", "export default 2;");
+    project.write(".lib/c.ts", "export default 3;");
+    paths("./.lib/b.ts");
+    assert_eq!(rendered(&project, &[]), "1 2");
+    project.write(".lib/a.ts", "export default 4;");
+    assert_eq!(rendered(&project, &[]), "4 2");
+    paths("./.lib/c.ts");
+    assert_eq!(rendered(&project, &[]), "4 3");
+}
+
+#[test]
+fn a_lowered_limit_applies_at_once() {
+    let project = Project::new("export const q = sql`1`;");
+    assert_eq!(rendered(&project, &[]), "1");
+    project.write("datoria-config.json", r#"{ "limits": { "sourceFileSize": 10 } }"#);
+    project.run(&["ls"]).exits(1).says("error[limit]");
+}
+
+#[test]
+fn what_may_differ_next_time_is_not_cached() {
+    let cached = |expression: &str| {
+        let project = Project::new(&format!("{expression}; export const q = sql`1`;"));
+        rendered(&project, &[]);
+        entry(&project).is_some()
+    };
+    assert!(cached("new Date(2025, 0, 1), Date.UTC(2025), Date.parse('2025-01-01')"));
+    let sources = ["Date.now()", "new Date()", "Date()", "const D = new Date(0).constructor; new D()", "Math.random()"];
+    for source in sources.into_iter().chain(["Object.keys(process.env)", "console.log(1)"]) {
+        assert!(!cached(source), "{source}");
+    }
+}
+
+#[test]
+fn a_damaged_cache_is_passed_over() {
+    let project = Project::new("export const q = sql`12345`;");
+    let damages: [fn(Vec<u8>) -> Vec<u8>; 3] = [
+        |_| Vec::new(),
+        |bytes| bytes[..bytes.len() / 2].to_vec(),
+        |bytes| bytes.into_iter().map(|byte| if byte == b'5' { b'6' } else { byte }).collect(),
+    ];
+    assert_eq!(rendered(&project, &[]), "12345");
+    for (damage, name) in damages.into_iter().flat_map(|damage| [(damage, "definitions"), (damage, "inputs")]) {
+        let path = project.root().join(".datoria/cache").join(name);
+        fs::write(&path, damage(fs::read(&path).unwrap())).unwrap();
+        assert_eq!(rendered(&project, &[]), "12345");
+    }
+}
+
+#[test]
+fn a_cache_that_cannot_be_written_is_no_error() {
+    let project = Project::new("export const q = sql`1`;");
+    project.write(".datoria/cache", "a file where the folder should be");
+    assert_eq!(rendered(&project, &[]), "1");
+}
+
+#[test]
+fn processes_that_share_a_cache_get_their_own_answers() {
+    let project = &Project::new("export const q = sql`${Number(process.env.N)}`;");
+    std::thread::scope(|scope| {
+        for n in ["1", "2", "3"] {
+            scope.spawn(move || (0..4).for_each(|_| assert_eq!(rendered(project, &[("N", n)]), n)));
+        }
+    });
+}
