@@ -98,6 +98,9 @@ pub struct Resolved {
     pub named: Vec<Hole>,
     /// It starts with WITH RECURSIVE, which BigQuery allows only at the top level.
     pub recursive: bool,
+    /// A place inside each reference to a table whose last name the query does not use for it. An alias added there
+    /// could hide a column of that name.
+    pub nameless: Vec<Span>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

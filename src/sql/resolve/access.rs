@@ -47,11 +47,18 @@ impl Resolver<'_> {
 
     fn find_first(&mut self, path: &[Name], scope: &Scope) -> Found {
         let name = &path[0];
+        let mut table = None;
         for own in scope.outward() {
+            if let Layer::Names(names) = own.layer {
+                table = table.or(names.variable(&name.text, true));
+            }
             match own.layer {
                 Layer::Names(names) | Layer::Bindings(names) => match names.find(name) {
                     Some(Found::Ambiguous) => return Found::Value(self.ambiguous(name, names)),
-                    Some(found) => return found,
+                    Some(found) => {
+                        self.last_names.passed_over.extend(table.map(|table| (table.name.span, name.clone())));
+                        return found;
+                    }
                     None if names.open => return Found::Value(self.invalid(name.span)),
                     None => {}
                 },
@@ -68,8 +75,12 @@ impl Resolver<'_> {
                 Layer::Root | Layer::Ctes(..) | Layer::Upcoming(_) => {}
             }
         }
-        match scope.names().find_map(|names| names.variable(&name.text, true)) {
-            Some(variable) => variable.found(name.span),
+        match table {
+            Some(table) => {
+                // Its whole path in backticks is a name that BigQuery knows without an alias.
+                self.last_names.used.extend((!name.text.contains('.')).then_some(table.name.span));
+                table.found(name.span)
+            }
             None => Found::Value(self.unknown_column(path, scope)),
         }
     }

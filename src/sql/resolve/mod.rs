@@ -76,24 +76,26 @@ struct Resolver<'a> {
     doubts: usize,
     /// Literals with more digits than a FLOAT64 keeps, in case they turn out to be decimals.
     long_numbers: HashMap<Span, String>,
+    last_names: table::LastNames,
     ctes: cte::Ctes,
     udfs: udf::Udfs,
 }
 
 impl<'a> Resolver<'a> {
     fn new(catalog: &'a dyn Catalog, max_nesting: usize, problems: Vec<Problem>) -> Self {
-        let (named, column_names, doubts, long_numbers, ctes, udfs) = Default::default();
-        Self { catalog, max_nesting, problems, named, column_names, doubts, long_numbers, ctes, udfs }
+        let (named, column_names, doubts, long_numbers, last_names, ctes, udfs) = Default::default();
+        Self { catalog, max_nesting, problems, named, column_names, doubts, long_numbers, last_names, ctes, udfs }
     }
 
     /// Some text is resolved more than once, such as a named window, and is reported once.
     fn finish(mut self, query: Option<Query>) -> Resolved {
+        let nameless = self.last_names.finish(&mut self.problems);
         let mut seen = HashSet::new();
         self.problems.retain(|problem| seen.insert((problem.span, problem.message.clone())));
         self.problems.sort_by_key(|problem| problem.span.start);
         self.named.sort_by_key(|hole| hole.span);
         self.named.dedup_by_key(|hole| hole.span);
-        Resolved { query, problems: self.problems, named: self.named, recursive: false }
+        Resolved { query, problems: self.problems, named: self.named, recursive: false, nameless }
     }
 
     fn column(&mut self, name: Option<&Arc<str>>, ty: Type) -> Column {

@@ -1,5 +1,6 @@
 //! Tables and views of the catalog, with their pseudo-columns and wildcards.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Resolver;
@@ -21,7 +22,39 @@ pub fn is_slip(written: &str, known: &str) -> bool {
         && (letters(written) != letters(known))
 }
 
+/// How the query uses the last names of tables that are interpolated, or written as one path in backticks. BigQuery
+/// knows such a table by that name only if it is sent with an alias, which then hides any column of that name.
+#[derive(Default)]
+pub struct LastNames {
+    offered: Vec<Span>,
+    /// The spans of the tables that the query knows by their last name.
+    pub used: HashSet<Span>,
+    /// A table's span, and a name that meant something else where that table was in sight.
+    pub passed_over: Vec<(Span, Name)>,
+}
+
+impl LastNames {
+    /// Reports each name with both meanings, and returns the tables that need no alias.
+    pub fn finish(&self, problems: &mut Vec<Problem>) -> Vec<Span> {
+        for (_, name) in self.passed_over.iter().filter(|(table, _)| self.used.contains(table)) {
+            let message = format!("`{}` is used both as a table's name and for something else", name.text);
+            problems
+                .push(Problem::new("ambiguous-column", name.span, message).help("give the table an alias".to_owned()));
+        }
+        self.offered.iter().copied().filter(|table| !self.used.contains(table)).collect()
+    }
+}
+
 impl Resolver<'_> {
+    fn add_implicit_alias(&mut self, names: &mut Names, last: &Name) {
+        let short = last.text.rsplit_once('.').map(|(_, short)| Name { text: short.into(), span: last.span });
+        names.add_alias(last, short.is_some());
+        if let Some(short) = short {
+            names.add_alias(&short, true);
+            self.last_names.offered.push(short.span);
+        }
+    }
+
     pub(super) fn interpolated_table(&mut self, read: &Dependency, alias: Option<&Name>, span: Span) -> Rows {
         let mut rows = self.relation(&read.relation, &read.selector, span);
         // BigQuery gets a path in backticks, or for a window a subquery.
@@ -29,7 +62,7 @@ impl Resolver<'_> {
         match alias {
             Some(alias) => rows.names.add_alias(alias, false),
             None if matches!(read.selector, Selector::Window { .. }) => rows.names.add_alias(&full, true),
-            None => add_implicit_alias(&mut rows.names, &full),
+            None => self.add_implicit_alias(&mut rows.names, &full),
         }
         rows
     }
@@ -39,7 +72,7 @@ impl Resolver<'_> {
         let mut rows = cte.unwrap_or_else(|| self.catalog_table(&dotted(path), span, scope));
         match alias {
             Some(alias) => rows.names.add_alias(alias, false),
-            None => add_implicit_alias(&mut rows.names, &path[path.len() - 1]),
+            None => self.add_implicit_alias(&mut rows.names, &path[path.len() - 1]),
         }
         rows
     }
@@ -176,12 +209,4 @@ fn pseudo_entries(stored: Entry, table: &Table) -> Vec<Entry> {
     let date = Entry { name: Some("_PARTITIONDATE".into()), role: Role::PartitionDate, ..stored.clone() };
     let is_daily = table.partitioning == Partitioning::IngestionTime(Grain::Day);
     [Entry { role: Role::Pseudo, ..stored }].into_iter().chain(is_daily.then_some(date)).collect()
-}
-
-fn add_implicit_alias(names: &mut Names, last: &Name) {
-    let short = last.text.rsplit_once('.').map(|(_, short)| Name { text: short.into(), span: last.span });
-    names.add_alias(last, short.is_some());
-    if let Some(short) = short {
-        names.add_alias(&short, true);
-    }
 }

@@ -172,11 +172,11 @@ impl Resolver<'_> {
             return self.report(Problem::unsupported(span, "the functions called here are too large to analyse"));
         }
         let (problems, named) = (self.problems.len(), self.named.len());
-        let long_numbers = std::mem::take(&mut self.long_numbers);
+        let by_span = (std::mem::take(&mut self.long_numbers), std::mem::take(&mut self.last_names));
         self.udfs.calling.push(udf.id.clone());
         let mut value = self.body(udf, args, body);
         self.udfs.calling.pop();
-        self.long_numbers = long_numbers;
+        (self.long_numbers, self.last_names) = by_span;
         self.named.truncate(named);
         if let Some(problem) = self.problems.split_off(problems).into_iter().min_by_key(Problem::is_unsupported) {
             // Any other mistake is the function's own, and is reported there.

@@ -31,3 +31,5 @@ WITH a AS (SELECT * FROM b), b AS (SELECT 1 AS n) SELECT * FROM a
 SELECT _TABLE_SUFFIX FROM d.events_20250101
 
 FROM orders |> DROP id |> WHERE id = 1
+
+SELECT orders FROM `p.d.orders` JOIN users ON users.id = orders.id, (SELECT 1 AS orders)
