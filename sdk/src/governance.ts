@@ -23,6 +23,8 @@ export const InformationSchema = Object.freeze({
   table_lineage: information("table_lineage"),
   /** `datoria.column_lineage`: which column comes from which, and how. */
   column_lineage: information("column_lineage"),
+  /** `datoria.classifiers`: a row for each classifier, with its labels. */
+  classifiers: information("classifiers"),
 });
 
 export interface Check extends Tagged<"check">, AssertionOptions {}

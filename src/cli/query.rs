@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::report::metadata;
 use super::{Access, Failure, Format, Session, diagnostics, migrate, rows};
-use crate::diagnostic::{Diagnostic, Severity, has_errors};
+use crate::diagnostic::{Severity, has_errors};
 use crate::lineage;
 use crate::model::{Fragment, Partition, Rows};
 use crate::sql::Statement;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{Graph, Holder, RelationIx};
-use crate::model::{Field, Job, Mode, Model, Partitioning, Table, Type, Value, information_schema};
+use crate::model::{Classifier, Field, Job, Mode, Model, Partitioning, Table, Type, Value, information_schema};
 
 type Rows = Vec<Vec<Value>>;
 
@@ -24,7 +24,7 @@ enum Cell {
 
 use Cell::{Flag, Json, List, Text};
 
-const DEFINITIONS: [Definition; 5] = [
+const DEFINITIONS: [Definition; 6] = [
     Definition {
         name: "tables",
         columns: &[
@@ -89,6 +89,11 @@ const DEFINITIONS: [Definition; 5] = [
             ("functions", List),
         ],
         rows: edge_rows,
+    },
+    Definition {
+        name: "classifiers",
+        columns: &[("domain", Text), ("labels", List), ("description", Text), ("propagates", Flag)],
+        rows: classifier_rows,
     },
 ];
 
@@ -203,6 +208,15 @@ fn job_rows(model: &Model, _: &Graph) -> Rows {
         ]
     };
     model.jobs.values().map(row).collect()
+}
+
+fn classifier_rows(model: &Model, _: &Graph) -> Rows {
+    let row = |classifier: &Classifier| {
+        let Classifier { name, labels, description, propagate, .. } = classifier;
+        let labels = labels.iter().map(|label| format!("{name}.{label}"));
+        vec![text(name), list(labels), optional(description.as_ref()), Value::Bool(*propagate)]
+    };
+    model.classifiers.values().map(row).collect()
 }
 
 fn parent_rows(_: &Model, graph: &Graph) -> Rows {

@@ -173,11 +173,6 @@ impl Ledger {
         self.marks.get(&partition).is_some_and(|versions| versions.contains(&self.version(partition)))
     }
 
-    /// The partitions whose marks still hold, in order.
-    pub fn marked(&self) -> impl Iterator<Item = Partition> {
-        self.marks.keys().copied().filter(|partition| self.is_marked(*partition))
-    }
-
     pub fn failure(&self, partition: Partition) -> Option<&Arc<str>> {
         let (about, message) = self.failures.get(&partition)?;
         (*about == self.version(partition)).then_some(message)

@@ -22,10 +22,10 @@ mod stray;
 
 pub use axis::Axis;
 pub use calendar::{Cell, State, calendar};
-pub use graph::{Graph, Input, JobIndex, Node};
+pub use graph::{Graph, JobIndex, Node};
 pub use impact::Impact;
 pub use inputs::record as record_inputs;
-pub use outcome::{JobPlan, Plan, Reason, spell_needs};
+pub use outcome::{JobPlan, Plan, spell_needs};
 pub use planner::plan;
 pub use ranges::{Ranges, Span};
 pub use request::{Bound, Mode, Request};

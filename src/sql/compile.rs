@@ -1,12 +1,12 @@
 //! Takes one fragment through rendering, resolving and checking.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::catalog::{Node, Scope};
 use super::statement::Reference;
 use super::template::Template;
-use super::{CatalogUdf, HoleKind, Problem, Read, Statement, fit, mentions, resolve, selectors};
+use super::{CatalogUdf, Hole, HoleKind, Problem, Read, Source, Span, Statement, fit, mentions, resolve, selectors};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::model::{Dependency, Fragment, Selector, Table, Udf, UdfId, View};
 
@@ -42,15 +42,8 @@ pub fn compile(
     let mut problems = resolved.problems;
     let unsupported = problems.iter().find(|problem| problem.is_unsupported()).map(|problem| problem.message.clone());
 
-    let mut named = resolved.named;
-    if unsupported.is_some() || resolved.query.is_none() {
-        named.extend(mentions::find(&source, scope));
-    }
-    let interpolated = source.holes.iter().map(|hole| Reference { hole: hole.clone(), plain: false });
-    let mut references: Vec<_> =
-        interpolated.chain(named.into_iter().map(|hole| Reference { hole, plain: true })).collect();
-    references.sort_by_key(|reference| reference.hole.span.start);
-    references.dedup_by(|later, earlier| later.hole.span.start < earlier.hole.span.end);
+    let is_analysed = unsupported.is_none() && resolved.query.is_some();
+    let references = references(&source, resolved.named, is_analysed.then_some(resolved.nameless), scope);
     problems.extend(references.iter().filter_map(|reference| selectors::check(reference, purpose, scope)));
 
     let mut statement =
@@ -80,6 +73,29 @@ pub fn compile(
     (statement, diagnostics)
 }
 
+/// `nameless` is absent if the text was not analysed, and then its tokens have to tell.
+fn references(source: &Source, mut named: Vec<Hole>, nameless: Option<Vec<Span>>, scope: &Scope) -> Vec<Reference> {
+    let mut qualifiers = HashSet::new();
+    if nameless.is_none() {
+        named.extend(mentions::find(source, scope));
+        qualifiers = mentions::qualifiers(source);
+    }
+    let nameless: Option<BTreeSet<_>> = nameless.map(|spans| spans.iter().map(|span| span.start).collect());
+    let reference = |hole: Hole, plain| {
+        let known_by_name = match (&nameless, &hole.kind) {
+            (Some(nameless), _) => nameless.range(hole.span.start..hole.span.end).next().is_none(),
+            (None, HoleKind::Read(read)) => qualifiers.contains(&read.relation.name.to_lowercase()),
+            (None, _) => false,
+        };
+        Reference { hole, plain, known_by_name }
+    };
+    let interpolated = source.holes.iter().map(|hole| reference(hole.clone(), false));
+    let mut references: Vec<_> = interpolated.chain(named.into_iter().map(|hole| reference(hole, true))).collect();
+    references.sort_by_key(|reference| reference.hole.span.start);
+    references.dedup_by(|later, earlier| later.hole.span.start < earlier.hole.span.end);
+    references
+}
+
 fn diagnostic(problem: Problem, statement: &Statement, fallback: Option<&Location>) -> Diagnostic {
     let at = statement.locate(problem.span).or_else(|| fallback.cloned());
     if !problem.is_unsupported() {
@@ -101,7 +117,7 @@ fn plain_name_warnings(statement: &Statement) -> impl Iterator<Item = Diagnostic
 /// Records what the references lead to.
 fn link(statement: &mut Statement, scope: &Scope) {
     let mut inputs = Vec::new();
-    for Reference { hole, plain } in statement.references.clone() {
+    for Reference { hole, plain, .. } in statement.references.clone() {
         let at = statement.locate(hole.span);
         let (node, invalidation) = match hole.kind {
             HoleKind::Read(mut dependency) => {

@@ -1,6 +1,5 @@
 //! The text that BigQuery gets: the user's own, with its interpolations and table references filled in.
 
-use std::collections::HashSet;
 use std::fmt;
 
 use super::selectors::execution_name;
@@ -8,7 +7,7 @@ use super::statement::Reference;
 use super::syntax::{Token, TokenKind, is_reserved, tokens};
 use super::{HoleKind, Statement, spell};
 use crate::model::{
-    Dependency, Grain, Origin, Partition, PartitionExpr, Partitioning, Placement, Selector, Table, Udf, UdfBody, UdfId,
+    Dependency, Grain, Origin, Partition, PartitionExpr, Partitioning, Placement, Selector, Udf, UdfBody, UdfId,
 };
 
 const PSEUDO_COLUMNS: [&str; 3] = ["_PARTITIONTIME", "_PARTITIONDATE", "_TABLE_SUFFIX"];
@@ -161,14 +160,13 @@ impl Statement {
         let end = tokens.get(last).map_or(0, |token| token.span.end as usize);
         let start = tokens[..last].iter().rfind(|token| is_semicolon(token)).map_or(0, |token| token.span.end as usize);
 
-        let used = self.names_used(&tokens);
         let mut part = |start: usize, end: usize| {
             let (mut out, mut copied) = (String::new(), start);
             for reference in self.references.iter().filter(|it| (start..end).contains(&it.hole.span.range().start)) {
                 let span = reference.hole.span;
                 out += &text[copied..span.start as usize];
                 out += &spelling(reference)?;
-                out += &self.lost_alias(reference, &used, &tokens).unwrap_or_default();
+                out += &self.lost_alias(reference, &tokens).unwrap_or_default();
                 copied = span.end as usize;
             }
             Ok::<_, String>(out + &text[copied.min(end)..end])
@@ -177,19 +175,8 @@ impl Statement {
         Ok(GoogleSql { preamble, query: dedent(&part(start, end)?, &tokens, text) })
     }
 
-    /// The names in the text, in lower case, apart from those inside references.
-    fn names_used(&self, tokens: &[Token]) -> HashSet<String> {
-        let is_reference = |token: &Token| {
-            let next = self.references.partition_point(|reference| reference.hole.span.end <= token.span.start);
-            self.references.get(next).is_some_and(|reference| reference.hole.span.start <= token.span.start)
-        };
-        let names =
-            tokens.iter().filter(|token| !is_reference(token)).filter_map(|token| token.name(&self.template.source));
-        names.map(str::to_lowercase).collect()
-    }
-
     /// A whole table is known by its last name. Neither a subquery nor one path in backticks is, so they get an alias.
-    fn lost_alias(&self, reference: &Reference, used: &HashSet<String>, tokens: &[Token]) -> Option<String> {
+    fn lost_alias(&self, reference: &Reference, tokens: &[Token]) -> Option<String> {
         let HoleKind::Read(read) = &reference.hole.kind else { return None };
         let name = &read.relation.name;
         let word =
@@ -201,7 +188,7 @@ impl Statement {
         });
         let before = index(reference.hole.span.start).checked_sub(1).and_then(|before| word(&tokens[before]));
         let is_whole = !matches!(read.selector, Selector::Window { .. });
-        (is_whole && !has_alias && used.contains(&name.to_lowercase()) && before.as_deref() != Some("TABLE"))
+        (is_whole && !has_alias && reference.known_by_name && before.as_deref() != Some("TABLE"))
             .then(|| format!(" AS {}", spell::identifier(name)))
     }
 }

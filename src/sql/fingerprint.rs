@@ -163,7 +163,6 @@ impl Walk {
                 node("limit", [self.rows(input), self.expr(count), self.optional(offset.as_deref())])
             }
             Relation::Sample { input, percent, .. } => node("sample", [self.rows(input), self.expr(percent)]),
-            _ => 1,
         })
     }
 
@@ -248,16 +247,11 @@ impl Walk {
             ExprKind::Subquery(SubqueryKind::In(value), query) => node("in", [self.expr(value), self.query(query)]),
             ExprKind::Subquery(kind, query) => node("subquery", [flags(kind), self.query(query)]),
             ExprKind::Let { bindings, result, .. } => node("let", [self.bind(bindings), self.expr(result)]),
-            ExprKind::Lambda { params, body, .. } => {
-                self.scan(params, 0..);
-                node("lambda", [self.expr(body)])
-            }
             ExprKind::Udf(call) => {
                 let code = if let UdfBody::Js(code) = &call.udf.body { code.as_str() } else { "" };
                 node(code, [self.bind(&call.args), self.optional(call.body.as_ref()), call.safe.into()])
             }
             ExprKind::Omitted | ExprKind::Invalid => 0,
-            _ => 1,
         })
     }
 }

@@ -1,6 +1,8 @@
 //! Finds a project's tables and functions among the tokens of SQL that could not be analysed, so that they are
 //! still dependencies and are still redirected.
 
+use std::collections::HashSet;
+
 use super::syntax::{Token, TokenKind, tokens};
 use super::{Catalog, Hole, HoleKind, Source};
 use crate::model::{Dependency, Selector};
@@ -51,9 +53,16 @@ pub fn find(source: &Source, catalog: &dyn Catalog) -> Vec<Hole> {
     found
 }
 
+/// The names that come before a dot, in lower case.
+pub fn qualifiers(source: &Source) -> HashSet<String> {
+    let tokens = tokens(source);
+    let dotted = tokens.windows(2).filter(|pair| pair[1].kind == TokenKind::Symbol("."));
+    dotted.filter_map(|pair| pair[0].name(source)).map(str::to_lowercase).collect()
+}
+
 impl Token {
     /// The text of a word, or of a name in backticks.
-    pub fn name<'a>(&'a self, source: &'a Source) -> Option<&'a str> {
+    fn name<'a>(&'a self, source: &'a Source) -> Option<&'a str> {
         match &self.kind {
             TokenKind::Word => Some(self.text(source)),
             TokenKind::QuotedName(name) => Some(name),

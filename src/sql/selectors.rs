@@ -53,9 +53,7 @@ fn check_read(read: &Dependency, span: Span, purpose: Purpose, scope: &Scope) ->
                 return problem("grain-mismatch", message, CONVERT);
             }
             let message = format!("this range of {name} ends before it starts, so it would read nothing");
-            // The planner says so of a job, from the partitions that it really has.
-            let is_empty = !matches!(purpose, Purpose::Job(_)) && is_reversed(from, to);
-            is_empty.then(|| problem("empty-range", message, "give the earlier partition first"))?
+            is_reversed(from, to).then(|| problem("empty-range", message, "give the earlier partition first"))?
         }
     }
 }

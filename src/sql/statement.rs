@@ -50,6 +50,8 @@ pub(super) struct Reference {
     pub hole: Hole,
     /// Named in plain text, not interpolated.
     pub plain: bool,
+    /// The query may refer to it by its last name. An alias that nothing asked for could hide a column.
+    pub known_by_name: bool,
 }
 
 impl Statement {

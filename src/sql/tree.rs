@@ -167,7 +167,6 @@ pub struct AggregateCall {
     pub having: Option<Having>,
     pub order_by: Vec<SortKey>,
     pub limit: Option<Expr>,
-    pub span: Span,
 }
 
 /// HAVING MAX or HAVING MIN inside a call.
@@ -249,11 +248,6 @@ pub enum ExprKind {
     Let {
         bindings: Vec<(Column, Expr)>,
         result: Box<Expr>,
-    },
-    /// An argument such as `e -> e > 0`.
-    Lambda {
-        params: Vec<Column>,
-        body: Box<Expr>,
     },
     Udf(Box<UdfCall>),
     /// In place of something that was reported. A tree that holds one is never run.

@@ -16,7 +16,7 @@ pub use compare::{Diff, Difference};
 pub use outcome::{Evidence, Kind, Outcome, Status};
 pub use query::QueryTest;
 pub use suite::Suite;
-pub use table::{Finding, TableTests};
+pub use table::TableTests;
 pub use unit::PreparedTest;
 
 use crate::diagnostic::Diagnostic;

@@ -134,7 +134,7 @@ impl Resolver<'_> {
             return self.invalid(span);
         };
         let (distinct, ignore_nulls, filter, having, order_by, limit) = Default::default();
-        let function = AggregateCall { call, distinct, ignore_nulls, filter, having, order_by, limit, span };
+        let function = AggregateCall { call, distinct, ignore_nulls, filter, having, order_by, limit };
         let (partition_by, order_by, frame) = (over.partition_by.clone(), over.order_by.clone(), over.frame.clone());
         let column = self.column(None, ty);
         over.calls.push((column.clone(), WindowCall { function, partition_by, order_by, frame }));

@@ -9,7 +9,7 @@ use super::build::{compute, literal};
 use super::names::{Entry, Names};
 use super::scope::{Context, Layer, Scope};
 use super::{Resolver, walk};
-use crate::model::{Fragment, Param, Type, Udf, UdfBody, UdfId, Value};
+use crate::model::{Fragment, Param, Udf, UdfBody, UdfId, Value};
 use crate::sql::syntax::{self, ast};
 use crate::sql::tree::{Column, Expr, ExprKind, Output, Query, Relation, UdfCall};
 use crate::sql::{Problem, Source, Span};

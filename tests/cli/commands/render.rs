@@ -89,9 +89,12 @@ fn a_star_in_a_set_operation_reads_the_declared_columns_in_their_order() {
         "const t = BQTable({ dataset: ds, name: 't', partitioning: BQPartitioning.Unpartitioned, schema: [BQField('b', T.Integer), BQField('a', T.Integer)] });
          export const alone = sql`SELECT * FROM ${t}`;
          export const qualified = sql`SELECT T.a FROM ${t}`;
+         const a = BQTable({ dataset: ds, name: 'a', partitioning: t.partitioning, schema: t.schema });
+         export const column = sql`SELECT a FROM ${a}`;
          export const paired = sql`SELECT t.* FROM ${t} UNION ALL SELECT 1, 2`;",
     );
     assert_eq!(project.run(&["render", "qualified"]).ok().stdout, "SELECT T.a FROM `p.d.t` AS t\n");
+    assert_eq!(project.run(&["render", "column"]).ok().stdout, "SELECT a FROM `p.d.a`\n");
     assert_eq!(project.run(&["render", "alone"]).ok().stdout, "SELECT * FROM `p.d.t`\n");
     assert_eq!(
         project.run(&["render", "paired"]).ok().stdout,

@@ -98,3 +98,12 @@ fn a_join_key_is_read() {
     );
     assert_eq!(chain().json(&["report", "labels"])["rows"], json!([]));
 }
+
+#[test]
+fn classifiers_are_listed_with_their_descriptions() {
+    let project = Project::new(
+        "export const PII = Classifier({ name: 'PII', labels: ['Phone'], description: 'About a person', propagate: false });",
+    );
+    let expected = json!([["PII", ["PII.Phone"], "About a person", false]]);
+    assert_eq!(project.rows("SELECT * FROM datoria.classifiers"), expected);
+}

@@ -128,7 +128,7 @@ fn spell(value: &Value, ty: &Type) -> String {
         Value::Null => "null".to_owned(),
         Value::Bool(_) | Value::Json(_) => value.text(),
         Value::Int64(number) if number.unsigned_abs() <= SAFE_INTEGER as u64 => value.text(),
-        Value::Decimal(number) if number.is_integer() && number.abs() <= BigDecimal::from(SAFE_INTEGER) => value.text(),
+        Value::Decimal(number) if number.is_integer() && number.abs() <= SAFE_INTEGER => value.text(),
         Value::Float64(number) if number.is_finite() => value.text(),
         Value::Array(elements) => {
             let element = ty.element().unwrap_or(&Type::Unknown);
