@@ -7,7 +7,9 @@
 
 (() => {
   const { parse, stringify } = JSON;
-  Reflect.deleteProperty(globalThis, "Deno");
+  for (const name of ["Deno", "__bootstrap"]) Reflect.deleteProperty(globalThis, name);
+  // Anything printed would land among the query's results.
+  Reflect.set(globalThis, "console", new Proxy({}, { get: () => () => undefined }));
 
   class Unconvertible extends Error {}
 

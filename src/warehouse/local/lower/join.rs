@@ -40,11 +40,8 @@ impl Lowering<'_> {
         match kind {
             JoinKind::Inner if conditions.is_empty() => left.join(&format!("CROSS JOIN {}", right.joinable())),
             JoinKind::Inner => left.join(&format!("JOIN {} ON {condition}", right.joinable())),
-            // Nor has it a correlated FULL JOIN: that is a left one, and the right rows that found no match.
-            JoinKind::Full if needs_lateral || sides.is_correlated(self.depth) => {
-                if sides.volatile {
-                    return Err(unsupported("a correlated FULL JOIN of random values or intervals"));
-                }
+            // Nor has it a FULL JOIN in a correlated subquery: that is a left one, and the right rows without a match.
+            JoinKind::Full if (needs_lateral || self.depth > 0) && !sides.volatile => {
                 let (mut matches, mut unmatched) = (left.clone(), right.clone());
                 matches.filter(condition.clone());
                 unmatched.filter(format!("NOT EXISTS ({})", matches.project(&[])));
