@@ -1,7 +1,6 @@
 // Calls one JavaScript UDF for src/host/function.rs. The value of this script is the function that Rust talks to.
 
 /**
- * @typedef {string | [Shape] | { fields: [string, Shape][] }} Shape A scalar type's name, an array or a struct.
  * @typedef {{ params: [string, Shape][], body: string, returns: Shape }} Definition
  */
 

@@ -53,3 +53,6 @@ declare const Deno: { core: { print(text: string, toStderr: boolean): void; comp
 interface ErrorConstructor {
   stackTraceLimit: number;
 }
+
+/** A SQL type for js/function.js: a scalar's name, an array or a struct. */
+type Shape = string | [Shape] | { fields: [string, Shape][] };

@@ -21,7 +21,7 @@ fn repeated(count: usize, separator: &str, term: impl Fn(usize) -> String) -> St
 fn two_thousand_union_branches() {
     let written = repeated(2000, " UNION ALL ", |i| format!("SELECT {i} AS n"));
     assert_eq!(rows(&format!("SELECT SUM(n) FROM ({written})")), json!([[2_001_000]]));
-    let read = repeated(2000, " UNION DISTINCT ", |i| format!("SELECT x + {i} AS n FROM t"));
+    let read = repeated(2000, " UNION DISTINCT ", |i| format!("SELECT x + {i} AS n FROM t WHERE x <= {i}"));
     let sql = format!("WITH t AS (SELECT x FROM UNNEST([0, 1]) x) SELECT COUNT(*) FROM ({read})");
     assert_eq!(rows(&sql), json!([[2001]]));
 }
@@ -43,6 +43,12 @@ fn three_hundred_chained_ctes() {
 fn ctes_that_each_read_the_last_twice() {
     let chain = repeated(40, ", ", |i| format!("t{i} AS (SELECT a.n + b.n AS n FROM t{0} a, t{0} b)", i - 1));
     assert_eq!(rows(&format!("WITH t0 AS (SELECT 1 AS n), {chain} SELECT n FROM t40")), json!([[1_u64 << 40]]));
+}
+
+#[test]
+fn a_thousand_terms_of_a_sum() {
+    let terms = repeated(1000, " + ", |_| "x".to_owned());
+    assert_eq!(rows(&format!("SELECT {terms}, 0.5 + {terms} FROM UNNEST([2]) x")), json!([[2000, 2000.5]]));
 }
 
 #[test]

@@ -53,8 +53,10 @@ impl Lowering<'_> {
 
     fn operand(&mut self, expr: &Expr) -> Result<Formula> {
         match &expr.kind {
-            ExprKind::Call(call) if symbol(call.function.name).is_some() && expr.ty == Type::Float64 => {
-                Ok(self.observe(|this| this.formula(call))?.0)
+            ExprKind::Call(call)
+                if symbol(call.function.name).is_some() && expr.ty == Type::Float64 && !self.is_at_cut() =>
+            {
+                Ok(self.deeper(|this| this.formula(call))?.0)
             }
             _ => {
                 let checked = self.expr(expr)?;

@@ -1,6 +1,7 @@
 //! CTEs and views. Each is written once, at the top of the statement unless it reads an outer query.
 
 use super::collation::Collation;
+use super::relation::COUNTLESS;
 use super::select::{OrderKey, Select, numbered};
 use super::set_operation::union_all;
 use super::state::{Lowering, Sql, Traits, joined, unsupported};
@@ -11,6 +12,9 @@ use crate::warehouse::local::engine::{raise, string};
 
 /// BigQuery's limit.
 const ITERATIONS: usize = 500;
+
+/// DuckDB gathers the filters of a CTE's readers in quadratic time, unless one of them hides its own behind a LIMIT.
+const FILTERED_READS: usize = 32;
 
 /// How to read a CTE. Its columns are the outputs, the keys of its order, and then the execution if it has one.
 #[derive(Clone)]
@@ -99,8 +103,12 @@ impl Lowering<'_> {
         let order: Vec<_> = shared.order.iter().map(|key| OrderKey { column: self.name('c'), ..*key }).collect();
         let execution = shared.keyed.then(|| self.name('c'));
         names.extend(order.iter().map(|key| key.column.clone()).chain(execution.clone()));
+        let reads = self.reads.entry(shared.name.clone()).or_default();
+        *reads += 1;
+        let limit = if *reads == FILTERED_READS { format!(" LIMIT {COUNTLESS}") } else { String::new() };
         // A recursive CTE has one more column, which must not clash with another's.
-        let all = format!("(SELECT {} FROM {})", joined((0..names.len()).map(|i| format!("o{i}")), ", "), shared.name);
+        let own = joined((0..names.len()).map(|i| format!("o{i}")), ", ");
+        let all = format!("(SELECT {own} FROM {}{limit})", shared.name);
         let mut select = Select::renaming(self.name('t'), &all, &names);
         select.order = order;
         if let Some(own) = execution {

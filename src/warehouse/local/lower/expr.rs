@@ -2,16 +2,35 @@
 
 use super::collation::Collation;
 use super::fusion::unfusable;
-use super::state::{Lowering, Sql, joined, unsupported};
+use super::state::{Lowering, Sql, Traits, is_column, joined, unsupported};
 use crate::model::Value;
 use crate::sql::tree::{Expr, ExprKind};
 use crate::warehouse::Result;
 use crate::warehouse::local::engine::{Layout, type_in};
 
+/// DuckDB's search for repeated parts grows with the square of an expression's depth, so it is cut at this one.
+const LEVELS: usize = 32;
+
 impl Lowering<'_> {
     pub fn expr(&mut self, expr: &Expr) -> Result<Sql> {
-        let (sql, traits) = self.observe(|this| this.expr_kind(expr))?;
-        Ok(Sql { ty: expr.ty.clone(), traits, ..sql })
+        let (sql, traits) = self.deeper(|this| this.expr_kind(expr))?;
+        let sql = Sql { ty: expr.ty.clone(), traits, ..sql };
+        let can_move = traits.reach.is_some() && self.place.guards.is_empty() && !self.place.in_lambda;
+        let column =
+            if self.is_at_cut() && can_move && !is_column(&sql.text) { self.beneath(sql.clone()) } else { None };
+        column.map_or(Ok(sql), |column| self.read(column.traits).map(|()| column))
+    }
+
+    /// Lowers an operand, and tells what it read.
+    pub fn deeper<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Traits)> {
+        self.nesting += 1;
+        let lowered = self.observe(lower);
+        self.nesting -= 1;
+        lowered
+    }
+
+    pub fn is_at_cut(&self) -> bool {
+        self.nesting % LEVELS == LEVELS - 1
     }
 
     pub fn exprs(&mut self, exprs: &[Expr]) -> Result<Vec<Sql>> {

@@ -136,6 +136,10 @@ pub struct Lowering<'a> {
     pub execution: Option<Execution>,
     /// How many subqueries deep.
     pub depth: usize,
+    /// How many expressions deep.
+    pub nesting: usize,
+    /// How often each CTE has been read.
+    pub reads: HashMap<String, usize>,
     /// Of all that was lowered since `observe` began.
     pub seen: Traits,
     names: usize,
@@ -154,6 +158,8 @@ impl<'a> Lowering<'a> {
             place: Place::default(),
             execution: None,
             depth: 0,
+            nesting: 0,
+            reads: HashMap::new(),
             seen: Traits::default(),
             names: 0,
         }
