@@ -108,7 +108,10 @@ def scenarios(binary: Path, jobs: int, repeats: int) -> dict[str, Measure]:
         write_project(root, jobs)
         results = {"nothing built": plan(jobs * DAYS)}
         build = measure(binary, root, "run")
-        print(f"built {build.partitions:,} partitions in {build.seconds:.1f} s, {build.mebibytes:.0f} MiB", file=sys.stderr)
+        print(
+            f"built {build.partitions:,} partitions in {build.seconds:.1f} s, {build.mebibytes:.0f} MiB",
+            file=sys.stderr,
+        )
         results["all built"] = plan(0)
         results["backfill of all"] = plan(jobs * DAYS, "backfill")
         write_source(root, corrected=500)

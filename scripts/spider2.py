@@ -4,6 +4,7 @@
 Each line of CASES is {"id", "sql", "tables"}, where "tables" maps a full name to its fields in BigQuery's JSON form.
 The tables are declared as sources, and the query goes to `datoria query --dry-run`.
 """
+
 import argparse
 import json
 import subprocess
@@ -12,6 +13,7 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 OUTCOMES = ("resolved", "unsupported", "rejected", "CRASH")
 
@@ -41,7 +43,7 @@ export const tables = declared.map(({ project, dataset, name, sharded, fields })
 """
 
 
-def declaration(path: str, fields: list[dict]) -> dict:
+def declaration(path: str, fields: list[dict[str, Any]]) -> dict[str, Any]:
     """A wildcard is declared as the sharded table that has its prefix for a name."""
     project, dataset, name = path.rsplit(".", 2)
     sharded = name.endswith("*")
@@ -49,13 +51,13 @@ def declaration(path: str, fields: list[dict]) -> dict:
     return {"project": project, "dataset": dataset, "name": name, "sharded": sharded, "fields": fields}
 
 
-def judge(datoria: Path, case: dict) -> tuple[str, str]:
+def judge(datoria: Path, case: dict[str, Any]) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         tables = [declaration(path, fields) for path, fields in case["tables"].items()]
         Path(folder, "datoria-config.json").write_text("{}")
         Path(folder, "tables.json").write_text(json.dumps(tables))
         Path(folder, "sources.js").write_text(DEFINITIONS)
-        command = [datoria, "-C", folder, "query", "--dry-run", "-"]
+        command = [str(datoria), "-C", folder, "query", "--dry-run", "-"]
         try:
             done = subprocess.run(command, input=case["sql"], capture_output=True, encoding="utf-8", timeout=60)
         except subprocess.TimeoutExpired:

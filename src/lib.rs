@@ -1,7 +1,6 @@
 //! Data pipelines written in TypeScript and SQL. `docs/architecture.md` maps the code.
 //!
 //! The command line is the interface, so the only public item is the function that runs it.
-#![allow(dead_code, unused_imports, unreachable_patterns)]
 
 mod cli;
 mod config;

@@ -3,7 +3,7 @@
 Usage: emulator.py FOLDER. FOLDER becomes HOME and holds the data. The endpoint is written to FOLDER/endpoint.
 """
 
-import importlib.util
+import importlib.resources
 import os
 import shutil
 import socket
@@ -32,7 +32,7 @@ def keep_duckdb_offline() -> None:
     extensions = FOLDER / ".duckdb" / "extensions" / f"v{duckdb.__version__}" / platform
     extensions.mkdir(parents=True, exist_ok=True)
     for name in ("ducklake", "spatial"):
-        package = Path(importlib.util.find_spec(f"duckdb_extension_{name}").origin).parent
+        package = Path(str(importlib.resources.files(f"duckdb_extension_{name}")))
         shutil.copy(next(package.rglob("*.duckdb_extension")), extensions)
 
 
@@ -86,7 +86,9 @@ def add_nested_fields(name: str, path: list[str], live: list[TableFieldSchema], 
             inner = [field.name, "element"] if field.mode == "REPEATED" else [field.name]
             add_nested_fields(name, path + inner, old.fields or [], field.fields or [])
         elif path:
-            database.execute(f"ALTER TABLE {name} ADD COLUMN {database.quote(*path)}.{types.column(field, nested=True)}")
+            database.execute(
+                f"ALTER TABLE {name} ADD COLUMN {database.quote(*path)}.{types.column(field, nested=True)}"
+            )
 
 
 def thorough(update: Callable[..., Table]) -> Callable[..., Table]:

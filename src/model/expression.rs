@@ -28,10 +28,6 @@ pub enum Step {
 }
 
 impl PartitionExpr {
-    pub fn execution(grain: Grain) -> Self {
-        Self { origin: Origin::Execution(grain), steps: Vec::new() }
-    }
-
     pub fn fixed(partition: Partition) -> Self {
         Self { origin: Origin::Fixed(partition), steps: Vec::new() }
     }

@@ -1,5 +1,4 @@
 //! Drives the binary as a user would. One test binary, because each costs a link.
-#![allow(dead_code)]
 
 mod bigquery;
 mod commands;

@@ -86,7 +86,7 @@ pub fn guarded(table: &Table, execution: Partition, query: &str) -> String {
 }
 
 /// The execution and the key that a guard has complained of.
-pub fn stray_row<'a>(grain: Grain, message: &'a str) -> Option<(Partition, &'a str)> {
+pub fn stray_row(grain: Grain, message: &str) -> Option<(Partition, &str)> {
     let (execution, key) = message.split_once(STRAY)?.1.strip_prefix('<')?.split_once('>')?.0.split_once('|')?;
     // An error that merely quotes our SQL has a quote here.
     (!key.contains('\'')).then_some((Partition::parse(grain, execution)?, key))

@@ -101,7 +101,9 @@ impl BigQuery {
             // The time alone may miss a deletion.
             let described =
                 commas(row[1..].iter().map(|value| if *value == Value::Null { String::new() } else { value.text() }));
-            let version = Version(farmhash::fingerprint64(described.as_bytes()));
+            let version = Version(
+                blake3::hash(described.as_bytes()).as_bytes().first_chunk().copied().map_or(0, u64::from_le_bytes),
+            );
             for &(table, day) in stored.get(name.as_str()).into_iter().flatten() {
                 versions.push((&table.id, day.or_else(|| partition(&table.partitioning, partition_id)), version));
             }

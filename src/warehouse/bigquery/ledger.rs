@@ -39,13 +39,16 @@ const COLUMNS: [(&str, Type); 12] = [
 
 type Row = [Value; COLUMNS.len()];
 
+/// Rows for the next batch, and who to tell how it went.
+type Waiting = (Vec<Row>, oneshot::Sender<Reply<()>>);
+
 pub struct LedgerTable {
     id: ObjectId,
     /// Where to create it.
     location: Option<String>,
     /// Where it is, once it is known to exist.
     found: OnceCell<Option<String>>,
-    waiting: Mutex<Vec<(Vec<Row>, oneshot::Sender<Reply<()>>)>>,
+    waiting: Mutex<Vec<Waiting>>,
     /// Held while a batch is written.
     last_write: tokio::sync::Mutex<Option<Instant>>,
 }

@@ -34,7 +34,9 @@ fn parse<'a>(file: &str, text: &'a str) -> Vec<Case<'a>> {
         let (heading, rows) = rest.split_once('\n').unwrap_or((rest, ""));
         Some(Case { place: format!("{file}: {title}"), sql, heading, rows })
     };
-    body.split("\n\n# ").map(|block| case(block).unwrap_or_else(|| panic!("{file} has no `----` in: {block}"))).collect()
+    body.split("\n\n# ")
+        .map(|block| case(block).unwrap_or_else(|| panic!("{file} has no `----` in: {block}")))
+        .collect()
 }
 
 fn same(a: &Value, b: &Value) -> bool {
@@ -65,7 +67,10 @@ fn holds(case: &Case<'_>, outcome: &Outcome) -> bool {
     let unordered = case.heading.strip_prefix("any order: ");
     let found = |wanted: &Value| {
         let position = rows.iter().position(|row| same(row, wanted));
-        position.filter(|position| *position == 0 || unordered.is_some()).map(|position| rows.remove(position)).is_some()
+        position
+            .filter(|position| *position == 0 || unordered.is_some())
+            .map(|position| rows.remove(position))
+            .is_some()
     };
     types.join(", ") == unordered.unwrap_or(case.heading) && expected.iter().all(found) && rows.is_empty()
 }
@@ -94,7 +99,10 @@ fn every_case_gives_what_its_file_says() {
                     if !holds(case, &outcome) {
                         let Case { place, heading, rows, .. } = case;
                         let got = format!("{}{}", outcome.stdout, outcome.stderr);
-                        failures.lock().unwrap().push(format!("{place}\nexpected {heading}\n{}\ngot {got}", rows.trim_end()));
+                        failures
+                            .lock()
+                            .unwrap()
+                            .push(format!("{place}\nexpected {heading}\n{}\ngot {got}", rows.trim_end()));
                     }
                 }
             });

@@ -69,11 +69,14 @@ fn project(seed: u64, family: &Family, queries: &[String]) -> Project {
             Some((with, rest)) => format!("{with} SELECT ${{{execution}}} AS k, a, b FROM {rest}"),
             None => format!("SELECT ${{{execution}}} AS k, a, b FROM ({query})"),
         };
-        format!("export const j{i} = TransformationJob({{ name: 'j{i}', destination: {table}, query: sql`{query}`, {span} }});\n")
+        format!(
+            "export const j{i} = TransformationJob({{ name: 'j{i}', destination: {table}, query: sql`{query}`, {span} }});\n"
+        )
     };
     let project = Project::new(&(SOURCES.to_owned() + &queries.iter().enumerate().map(job).collect::<String>()));
     let days = ["1969-12-27", "1969-12-28", "1969-12-29", "1969-12-31", "1970-01-01", "1970-01-02", "1972-06-01"];
-    let at = |times: &[&str]| days.iter().flat_map(|day| times.iter().map(move |time| format!("{day} {time}"))).collect();
+    let at =
+        |times: &[&str]| days.iter().flat_map(|day| times.iter().map(move |time| format!("{day} {time}"))).collect();
     let owned = |keys: &[&str]| keys.iter().map(|key| key.to_string()).collect::<Vec<_>>();
     let keys: [(&str, Vec<String>); 7] = [
         ("days", owned(&days)),
@@ -199,7 +202,8 @@ fn integer_range_jobs() {
 #[test]
 fn each_execution_draws_its_own_random_values() {
     let draw = "FARM_FINGERPRINT(GENERATE_UUID())";
-    let project = project(1, &DAILY, &[format!("WITH t AS (SELECT {draw} AS a) SELECT a, (SELECT {draw}) AS b FROM t")]);
+    let project =
+        project(1, &DAILY, &[format!("WITH t AS (SELECT {draw} AS a) SELECT a, (SELECT {draw}) AS b FROM t")]);
     assert_eq!(project.json(&["run"])["statements"], 1);
     assert_eq!(project.rows("SELECT COUNT(DISTINCT a), COUNT(DISTINCT b) FROM j0"), serde_json::json!([[5, 5]]));
 }

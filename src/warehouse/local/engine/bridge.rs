@@ -76,13 +76,7 @@ impl Drop for Callback {
 }
 
 impl Bridge {
-    pub fn add(
-        &self,
-        db: &Arc<Database>,
-        params: &[Type],
-        result: &Type,
-        run: Run,
-    ) -> Result<Callback> {
+    pub fn add(&self, db: &Arc<Database>, params: &[Type], result: &Type, run: Run) -> Result<Callback> {
         let volatile = matches!(run, Run::Impure(_));
         let signature = Signature { params: [&[Type::Int64], params].concat(), result: result.clone(), volatile };
         let mut functions = locked(&self.functions);

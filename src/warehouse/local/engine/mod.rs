@@ -17,7 +17,7 @@ pub use append::Appender;
 pub use bridge::{Callback, Run};
 pub use errors::{raise, translate};
 pub use literal::{identifier, literal, literal_in, string};
-pub use types::{Layout, bignumeric_bytes, column_type, field_name, type_in};
+pub use types::{Layout, column_type, field_name, type_in};
 
 use super::lower::Lowered;
 use crate::model::{Rows, Type, Value};

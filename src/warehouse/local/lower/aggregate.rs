@@ -54,7 +54,8 @@ impl Lowering<'_> {
         let mut query = select.project(&items);
         let set = |set: &Vec<usize>| joined(execution.iter().chain(set.iter().map(|key| &keys[*key])), ", ");
         if has_sets {
-            query += &format!(" GROUP BY GROUPING SETS ({})", joined(sets.iter().map(|s| format!("({})", set(s))), ", "));
+            query +=
+                &format!(" GROUP BY GROUPING SETS ({})", joined(sets.iter().map(|s| format!("({})", set(s))), ", "));
         } else if execution.is_some() || !keys.is_empty() {
             query += &format!(" GROUP BY {}", set(&sets[0]));
         }

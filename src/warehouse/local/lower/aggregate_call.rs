@@ -75,7 +75,9 @@ impl Lowering<'_> {
         let name = call.call.function.name;
         Ok(match (name, args) {
             // DuckDB counts less than nothing in a frame that ends before it starts.
-            ("COUNT", []) if matches!(over.source, Source::Window(_)) => format!("greatest({}, 0)", over.call("count", "*")),
+            ("COUNT", []) if matches!(over.source, Source::Window(_)) => {
+                format!("greatest({}, 0)", over.call("count", "*"))
+            }
             ("COUNT", []) => over.call("count", "*"),
             ("COUNT", [value]) => over.call("count", &value.text),
             ("COUNTIF", [value]) => over.only(value.text.clone()).call("count", &value.text),

@@ -28,7 +28,8 @@ impl Lowering<'_> {
             let list = over.sorted(vec![OrderKey { column: sorted.text, descending, nulls_first: true }]).list(value);
             // Only the positions pass through Rust, and not the values.
             let count = Sql::new(format!("len({list})"), &Type::Int64);
-            let positions = self.rust(&[&count], &Type::array(Type::Int64), move |args| Ok(quantiles(&args[0], number)))?;
+            let positions =
+                self.rust(&[&count], &Type::array(Type::Int64), move |args| Ok(quantiles(&args[0], number)))?;
             return Ok(format!("list_select({list}, {positions})"));
         }
         if value.collation.needs_canonical_form(&value.ty) {
@@ -60,7 +61,8 @@ fn heaviest(pairs: &[Value], number: usize, weight_type: &Type) -> Result<Value>
         }
         if let (Some((_, total)), false) = (totals.last_mut(), pair[1] == Value::Null) {
             let weight = exact(&pair[1]).filter(|weight| !weight.is_negative());
-            *total.get_or_insert_default() += weight.ok_or_else(|| invalid("a weight must be finite and not negative"))?;
+            *total.get_or_insert_default() +=
+                weight.ok_or_else(|| invalid("a weight must be finite and not negative"))?;
         }
     }
     totals.sort_by(|a, b| b.1.cmp(&a.1));

@@ -32,7 +32,7 @@ impl Lowering<'_> {
             })?;
             match mapped {
                 Some(result) => return Ok(result),
-                None if !value.traits.volatile && !(has_room && value.text.contains("lambda ")) => {
+                None if !(value.traits.volatile || has_room && value.text.contains("lambda ")) => {
                     return body(self, value);
                 }
                 None => {}

@@ -111,8 +111,10 @@ pub fn like(text: &str, pattern: &str) -> Result<bool> {
     Ok(rest.is_some())
 }
 
+type Collated = fn(&[Value]) -> Result<Value>;
+
 /// The collated form of a function that compares text. It is never given NULL.
-pub fn function(name: &str) -> Option<fn(&[Value]) -> Result<Value>> {
+pub fn function(name: &str) -> Option<Collated> {
     Some(match name {
         "STARTS_WITH" => |args| Ok(Value::Bool(letters(text(args, 0))?.starts_with(&letters(text(args, 1))?))),
         "ENDS_WITH" => |args| Ok(Value::Bool(letters(text(args, 0))?.ends_with(&letters(text(args, 1))?))),

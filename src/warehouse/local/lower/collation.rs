@@ -83,7 +83,9 @@ impl Collation {
                 let days = i64::from(span.months) * 30 + i64::from(span.days);
                 Value::Int64(days.saturating_mul(86_400_000_000).saturating_add(span.micros))
             }
-            Value::Array(elements) => Value::Array(elements.iter().map(|one| self.canonical_value(one)).collect::<Result<_>>()?),
+            Value::Array(elements) => {
+                Value::Array(elements.iter().map(|one| self.canonical_value(one)).collect::<Result<_>>()?)
+            }
             Value::Struct(fields) => {
                 let fields = fields.iter().enumerate().map(|(i, field)| self.field(i).canonical_value(field));
                 Value::Struct(fields.collect::<Result<_>>()?)
@@ -115,11 +117,15 @@ impl Lowering<'_> {
     /// `None` for a function that does not compare its arguments.
     pub fn collated_call(&mut self, call: &Call, args: &[Sql], ty: &Type) -> Result<Option<String>> {
         let (name, safe) = (call.function.name, call.safe);
-        if matches!(name, "RANGE_BUCKET" | "ARRAY_INCLUDES" | "ARRAY_INCLUDES_ANY" | "ARRAY_INCLUDES_ALL" | "ARRAY_IS_DISTINCT") {
+        if matches!(
+            name,
+            "RANGE_BUCKET" | "ARRAY_INCLUDES" | "ARRAY_INCLUDES_ANY" | "ARRAY_INCLUDES_ALL" | "ARRAY_IS_DISTINCT"
+        ) {
             return Err(unsupported(format!("{name} with a collation")));
         }
         let Some(function) = collated_text::function(name) else { return Ok(None) };
-        let run = move |args: &[Value]| match if args.contains(&Value::Null) { Ok(Value::Null) } else { function(args) } {
+        let run = move |args: &[Value]| match if args.contains(&Value::Null) { Ok(Value::Null) } else { function(args) }
+        {
             Err(Error::Query(_)) if safe => Ok(Value::Null),
             other => other,
         };

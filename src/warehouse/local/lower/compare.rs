@@ -32,9 +32,9 @@ impl Lowering<'_> {
                 Ok(format!("({a} {operator} {b})"))
             }
             Type::Float64 if is_plain_number(a) => Ok(format!("(- {b} {operator} - {a})")),
-            Type::Float64 => {
-                self.share([a, b], |_, [a, b]| Ok(format!("({a} {operator} {b} AND NOT (isnan({b}) AND {a} IS NOT NULL))")))
-            }
+            Type::Float64 => self.share([a, b], |_, [a, b]| {
+                Ok(format!("({a} {operator} {b} AND NOT (isnan({b}) AND {a} IS NOT NULL))"))
+            }),
             _ => self.comparable([a, b]).map(|[a, b]| format!("({a} {operator} {b})")),
         }
     }

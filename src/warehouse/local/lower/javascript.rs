@@ -22,7 +22,8 @@ impl Lowering<'_> {
         let UdfBody::Js(body) = &udf.body else { return Err(unsupported(format!("the function {name}"))) };
         let args = call.args.iter().map(|(_, arg)| self.expr(arg)).collect::<Result<Vec<_>>>()?;
         let params = udf.params.iter().zip(&args).map(|(param, arg)| Ok(json!([param.name, shape(&arg.ty, true)?])));
-        let definition = json!({ "params": params.collect::<Result<Vec<_>>>()?, "body": body, "returns": shape(ty, false)? });
+        let definition =
+            json!({ "params": params.collect::<Result<Vec<_>>>()?, "body": body, "returns": shape(ty, false)? });
         let start = || Arc::new(JsFunction::new(definition.to_string()));
         let function = self.scripts.entry(udf.id.clone()).or_insert_with(start).clone();
         let (result, is_interrupted) = (ty.clone(), self.context.engine.interruption());
@@ -33,8 +34,10 @@ impl Lowering<'_> {
                 JsFailure::Unconvertible(what) => unsupported(format!("the JavaScript function {name} giving {what}")),
                 JsFailure::Stopped => Error::Cancelled,
             })?;
-            let values: Vec<Json> = serde_json::from_str(&answer).map_err(|_| unsupported(format!("a result of {name}")))?;
-            let decode = |value| decode(value, &result).map_err(|why| invalid(format!("{name} gave a bad result: {why}")));
+            let values: Vec<Json> =
+                serde_json::from_str(&answer).map_err(|_| unsupported(format!("a result of {name}")))?;
+            let decode =
+                |value| decode(value, &result).map_err(|why| invalid(format!("{name} gave a bad result: {why}")));
             values.iter().map(decode).collect()
         };
         // Nothing says that it gives the same twice.
@@ -90,7 +93,8 @@ fn decode(value: &Json, ty: &Type) -> std::result::Result<Value, String> {
         }
         (Json::Array(parts), Type::Date | Type::Timestamp) => {
             let part = |position: usize| parts.get(position).and_then(Json::as_i64);
-            let micros = part(0).zip(part(1)).and_then(|(millis, micros)| millis.checked_mul(1000)?.checked_add(micros));
+            let micros =
+                part(0).zip(part(1)).and_then(|(millis, micros)| millis.checked_mul(1000)?.checked_add(micros));
             let time = micros.and_then(DateTime::from_timestamp_micros).ok_or_else(outside)?;
             let value = if *ty == Type::Date { Value::Date(time.date_naive()) } else { Value::Timestamp(time) };
             (1..=9999).contains(&chrono::Datelike::year(&time)).then_some(value).ok_or_else(outside)

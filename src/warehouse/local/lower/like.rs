@@ -1,10 +1,10 @@
 //! LIKE, alone and with ANY or ALL.
 
-use super::over::elements;
 use super::collated_text;
 use super::collation::Collation;
 use super::compare::{decide, truth};
 use super::conditional::connect;
+use super::over::elements;
 use super::scalar::any_value;
 use super::state::{Lowering, Sql, unsupported};
 use crate::model::{Type, Value};
@@ -28,7 +28,8 @@ impl Lowering<'_> {
                 Ok(format!("list_transform({pairs}, lambda {pattern}: {not}{matches})"))
             })?;
             return self.rust(&[&Sql::new(each, &Type::array(Type::Bool))], &Type::Bool, move |args| {
-                let each = elements(&args[0]).iter().map(|one| if let Value::Bool(one) = one { Some(*one) } else { None });
+                let each =
+                    elements(&args[0]).iter().map(|one| if let Value::Bool(one) = one { Some(*one) } else { None });
                 Ok(truth(decide(any, each)))
             });
         }

@@ -1,8 +1,8 @@
 //! A subquery that only filters, maps and aggregates one array, as DuckDB's list functions. They keep its order, are
 //! evaluated only where they are needed, and spare a join on the whole array.
 
-use super::over::Over;
 use super::collation::Collation;
+use super::over::Over;
 use super::state::{Lowering, Sql, unsupported};
 use crate::model::Type;
 use crate::sql::tree::{Aggregate, AggregateCall, Column, Expr, ExprKind, Query, Relation};
@@ -32,7 +32,8 @@ impl<'a> Chain<'a> {
                     input
                 }
                 Relation::Unnest { array, element, offset, .. } => {
-                    let is_offset = |key: &Expr| matches!((&key.kind, offset), (ExprKind::Column(id), Some(own)) if *id == own.id);
+                    let is_offset =
+                        |key: &Expr| matches!((&key.kind, offset), (ExprKind::Column(id), Some(own)) if *id == own.id);
                     steps.reverse();
                     let chain = Self { array, element, offset: offset.as_ref(), steps };
                     return sorted_by.iter().all(|key| !key.descending && is_offset(&key.expr)).then_some(chain);
@@ -46,12 +47,16 @@ impl<'a> Chain<'a> {
 /// Whether each call is of one argument at most, and takes the rows as they come.
 fn is_plain(aggregate: &Aggregate) -> bool {
     let is_plain = |call: &AggregateCall| {
-        matches!(call.call.function.name, "COUNT" | "COUNTIF" | "MIN" | "MAX" | "SUM" | "AVG" | "LOGICAL_AND" | "LOGICAL_OR")
-            && !call.distinct
+        matches!(
+            call.call.function.name,
+            "COUNT" | "COUNTIF" | "MIN" | "MAX" | "SUM" | "AVG" | "LOGICAL_AND" | "LOGICAL_OR"
+        ) && !call.distinct
             && call.having.is_none()
             && call.filter.is_none()
     };
-    aggregate.keys.is_empty() && aggregate.grouping_sets.is_none() && aggregate.calls.iter().all(|(_, call)| is_plain(call))
+    aggregate.keys.is_empty()
+        && aggregate.grouping_sets.is_none()
+        && aggregate.calls.iter().all(|(_, call)| is_plain(call))
 }
 
 impl Lowering<'_> {
@@ -105,7 +110,8 @@ impl Lowering<'_> {
             if args.iter().any(|arg| arg.collation.needs_canonical_form(&arg.ty)) {
                 return Err(unsupported("an aggregate of intervals or collated strings inside a lambda"));
             }
-            let text = self.aggregate_function(Over::elements(list, variable, call.call.safe), call, &args, &column.ty)?;
+            let text =
+                self.aggregate_function(Over::elements(list, variable, call.call.safe), call, &args, &column.ty)?;
             self.inline(column, Sql { traits: self.seen, ..Sql::new(text, &column.ty) })?;
         }
         Ok(())

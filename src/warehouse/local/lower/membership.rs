@@ -1,9 +1,9 @@
 //! IN, with a list, an array or a subquery.
 
-use super::over::elements;
 use super::collation::Collation;
 use super::compare::{decide, equal, is_plain_number, truth};
 use super::conditional::connect;
+use super::over::elements;
 use super::state::{Lowering, Sql, joined};
 use crate::model::Type;
 use crate::sql::tree::Query;
@@ -65,7 +65,11 @@ impl Lowering<'_> {
                 let has_null = format!("{} IS NULL", this.equal(side, side)?);
                 unknown.push(exists(&[has_null, format!("{is_equal} IS NULL")]));
             }
-            let text = format!("CASE WHEN {} THEN true WHEN NOT {} THEN false END", exists(&[is_equal]), connect("OR", unknown));
+            let text = format!(
+                "CASE WHEN {} THEN true WHEN NOT {} THEN false END",
+                exists(&[is_equal]),
+                connect("OR", unknown)
+            );
             Ok(Sql::new(text, &Type::Bool))
         })
     }

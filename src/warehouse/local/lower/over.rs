@@ -60,7 +60,8 @@ impl Over {
             Source::Group => String::new(),
             Source::Window(window) => format!(" OVER ({window})"),
             Source::Elements(list, name) => {
-                let list = filter.map_or(list.clone(), |filter| format!("list_filter({list}, lambda {name}: {filter})"));
+                let list =
+                    filter.map_or(list.clone(), |filter| format!("list_filter({list}, lambda {name}: {filter})"));
                 let value = if args == "*" { "true" } else { args };
                 return format!("list_aggregate(list_transform({list}, lambda {name}: {value}), '{function}')");
             }

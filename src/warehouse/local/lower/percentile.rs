@@ -38,7 +38,7 @@ impl Fraction {
 impl Lowering<'_> {
     pub fn percentile(&mut self, select: &mut Select, call: &AggregateCall, window: &Window, ty: &Type) -> Result<Sql> {
         let fraction = exact(&self.constant(&call.call.args[1], "a percentile")?);
-        let fraction = fraction.filter(|fraction| !fraction.is_negative() && *fraction <= BigDecimal::from(1));
+        let fraction = fraction.filter(|fraction| !fraction.is_negative() && *fraction <= 1);
         let fraction = Fraction::new(fraction.ok_or_else(|| invalid("a percentile must be from 0 to 1"))?);
         let (value, partition) = (&window.operands.args[0], partition_by(&window.partition));
         let with_nulls = call.ignore_nulls == Some(false);

@@ -22,7 +22,14 @@ pub fn any_value(ty: &Type) -> Expr {
 
 impl Lowering<'_> {
     /// `None` if the function does not run locally.
-    pub fn scalar(&mut self, name: &str, written: &[Expr], args: &[Sql], ty: &Type, safe: bool) -> Result<Option<String>> {
+    pub fn scalar(
+        &mut self,
+        name: &str,
+        written: &[Expr],
+        args: &[Sql],
+        ty: &Type,
+        safe: bool,
+    ) -> Result<Option<String>> {
         scalars::implement(name, written, ty, safe).map(|found| self.apply(found, args, ty)).transpose()
     }
 

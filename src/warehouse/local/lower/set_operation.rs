@@ -14,11 +14,12 @@ impl Lowering<'_> {
         inputs: &[Query],
         columns: &[Column],
     ) -> Result<Select> {
-        let (inputs, traits) = self.observe(|this| inputs.iter().map(|input| this.query(input)).collect::<Result<Vec<_>>>())?;
+        let (inputs, traits) =
+            self.observe(|this| inputs.iter().map(|input| this.query(input)).collect::<Result<Vec<_>>>())?;
         let collations = Collation::of_columns(&inputs, columns.len());
         let keyed = inputs.iter().any(|(select, _)| select.execution.is_some());
-        let by_count =
-            operator != SetOperator::Union && columns.iter().zip(&collations).any(|(c, how)| how.needs_canonical_form(&c.ty));
+        let by_count = operator != SetOperator::Union
+            && columns.iter().zip(&collations).any(|(c, how)| how.needs_canonical_form(&c.ty));
         // Rows that are written out keep their order as one VALUES, and cost no pipeline each.
         let written_out = operator == SetOperator::Union
             && !(traits.subquery || traits.is_correlated(self.depth))
@@ -106,7 +107,8 @@ impl Lowering<'_> {
             _ => Vec::new(),
         };
         select.settle();
-        let mut distinct = Select::of(self.name('t'), &format!("{} GROUP BY {}", select.project(&items), keys.join(", ")));
+        let mut distinct =
+            Select::of(self.name('t'), &format!("{} GROUP BY {}", select.project(&items), keys.join(", ")));
         (distinct.execution, distinct.order) = (execution, order);
         Ok(distinct)
     }

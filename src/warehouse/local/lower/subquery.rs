@@ -1,6 +1,5 @@
 //! Subqueries in expressions.
 
-
 use super::select::{Select, order_by};
 use super::state::{Lowering, Sql, Traits, unsupported};
 use crate::model::{Type, Value};

@@ -20,9 +20,11 @@ impl Lowering<'_> {
         let count = Sql::new(over.call("count", &value.text), &Type::Int64);
         match value.ty {
             Type::Int64 if average => Ok(over.call("avg", &value.text)),
-            Type::Int64 => {
-                Ok(format!("{}({} AS BIGINT)", if over.safe { "TRY_CAST" } else { "CAST" }, over.call("sum", &value.text)))
-            }
+            Type::Int64 => Ok(format!(
+                "{}({} AS BIGINT)",
+                if over.safe { "TRY_CAST" } else { "CAST" },
+                over.call("sum", &value.text)
+            )),
             Type::Float64 => {
                 let function = if average { "avg" } else { "sum" };
                 let plain = over.call(function, &value.text);
@@ -62,7 +64,9 @@ impl Lowering<'_> {
 
 fn unscale(scaled: &Value) -> Result<Value> {
     match *scaled {
-        Value::Float64(x) if x.is_finite() && (x * SCALE).is_infinite() => Err(invalid("floating point overflow in SUM")),
+        Value::Float64(x) if x.is_finite() && (x * SCALE).is_infinite() => {
+            Err(invalid("floating point overflow in SUM"))
+        }
         Value::Float64(x) => Ok(Value::Float64(x * SCALE)),
         _ => Ok(Value::Null),
     }

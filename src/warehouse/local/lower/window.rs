@@ -50,7 +50,11 @@ impl Lowering<'_> {
         }
         for key in &call.order_by {
             let (sorted, descending) = self.expr(&key.expr).and_then(|value| self.sortable(value, key.descending))?;
-            window.order.push(OrderKey { column: self.window_key(sorted, keys), descending, nulls_first: key.nulls_first });
+            window.order.push(OrderKey {
+                column: self.window_key(sorted, keys),
+                descending,
+                nulls_first: key.nulls_first,
+            });
         }
         Ok(window)
     }
