@@ -36,7 +36,7 @@ lint: setup
 
 # Rewrites the pages that are generated from the code.
 docs: setup
-	UPDATE_DOCS=1 cargo test --locked generated_
+	UPDATE_DOCS=1 cargo test --locked is_current
 
 test-bigquery: setup
 	scripts/bigquery/test.sh

@@ -1,6 +1,7 @@
 //! Data pipelines written in TypeScript and SQL. `docs/architecture.md` maps the code.
 //!
 //! The command line is the interface, so the only public item is the function that runs it.
+#![warn(clippy::unwrap_used, clippy::todo, clippy::dbg_macro)]
 
 mod cli;
 mod config;
