@@ -82,14 +82,15 @@ impl Database {
         self.access == Access::Write
     }
 
-    pub fn for_writing(self) -> Result<Self> {
-        if self.is_writable() {
+    /// The same file, open for `access`. A database in memory is always writable, and stays as it is.
+    pub fn reopened(self, access: Access) -> Result<Self> {
+        if self.access == access || self.path.is_none() {
             return Ok(self);
         }
         let (path, placement, now, before) = (self.path.clone(), self.placement.clone(), self.now, self.catalog());
         // A lock on a file belongs to the process, so closing the old handle later would release the new one's.
         drop(self);
-        let database = Self::open(path.as_deref(), Access::Write, placement, now)?;
+        let database = Self::open(path.as_deref(), access, placement, now)?;
         if database.catalog() != before {
             return Err(Error::Environment(
                 "another process has just changed the local warehouse; try again".to_owned(),

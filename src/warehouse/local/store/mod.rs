@@ -43,6 +43,8 @@ pub struct Local(Arc<Shared>);
 struct Shared {
     /// `None` if it could not be opened again for writing.
     database: RwLock<Option<Database>>,
+    /// What the command asked for.
+    access: Access,
     placement: Placement,
     cancelled: AtomicBool,
 }
@@ -59,7 +61,9 @@ impl Local {
 
     fn new(database: Database) -> Self {
         let placement = database.placement.clone();
-        Self(Arc::new(Shared { database: RwLock::new(Some(database)), placement, cancelled: AtomicBool::new(false) }))
+        let access = if database.is_writable() { Access::Write } else { Access::Read };
+        let database = RwLock::new(Some(database));
+        Self(Arc::new(Shared { database, access, placement, cancelled: AtomicBool::new(false) }))
     }
 
     /// Makes `table` read as these rows for as long as this is open. It blocks.
@@ -83,6 +87,12 @@ impl Local {
 }
 
 impl Shared {
+    fn reopen(&self, access: Access) -> Result<()> {
+        let mut slot = self.database.write().unwrap_or_else(PoisonError::into_inner);
+        *slot = slot.take().map(|database| database.reopened(access)).transpose()?;
+        Ok(())
+    }
+
     fn with<T, E: From<Error>>(
         &self,
         access: Access,
@@ -91,8 +101,7 @@ impl Shared {
         let read = || self.database.read().unwrap_or_else(PoisonError::into_inner);
         let must_reopen = access == Access::Write && read().as_ref().is_some_and(|database| !database.is_writable());
         if must_reopen {
-            let mut slot = self.database.write().unwrap_or_else(PoisonError::into_inner);
-            *slot = slot.take().map(Database::for_writing).transpose()?;
+            self.reopen(Access::Write)?;
         }
         let slot = read();
         let database = slot.as_ref().ok_or_else(|| Error::Environment("the local warehouse is closed".to_owned()))?;
@@ -142,6 +151,8 @@ impl Schemas for Local {
                 break;
             }
         }
+        // A reader shares the file again. That also checkpoints it before a large ledger is in memory, not after.
+        tokio::task::block_in_place(|| self.0.reopen(self.0.access))?;
         Ok(())
     }
 
