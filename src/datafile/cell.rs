@@ -108,8 +108,7 @@ impl Spelling {
             Type::Float64 if self.decimal == Some('.') => {
                 text.parse().ok().filter(|x: &f64| x.is_normal()).map(Value::Float64)
             }
-            Type::Date => iso_date(text.as_bytes()).map(Value::Date),
-            _ => None,
+            _ => plainest(text.as_bytes(), ty),
         }
     }
 
@@ -134,6 +133,18 @@ impl Spelling {
                 .ok_or_else(|| Fault::not_a(text, "base64")),
             _ => Value::parse(text, ty).map_err(Fault::new),
         }
+    }
+}
+
+/// A short whole number or an ISO date, which mean the same in any file and need no decoding.
+pub fn plainest(text: &[u8], ty: &Type) -> Option<Value> {
+    match ty {
+        Type::Int64 if (1..=18).contains(&text.len()) => {
+            let digit = |n: i64, byte: &u8| byte.is_ascii_digit().then(|| n * 10 + i64::from(byte - b'0'));
+            text.iter().try_fold(0, digit).map(Value::Int64)
+        }
+        Type::Date => iso_date(text).map(Value::Date),
+        _ => None,
     }
 }
 

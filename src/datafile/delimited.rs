@@ -2,7 +2,7 @@
 
 use num_traits::ToPrimitive;
 
-use super::cell::{Fault, Spelling, option, shown};
+use super::cell::{Fault, Spelling, option, plainest, shown};
 use super::header::{claim, field_named};
 use super::pass::Pass;
 use super::records::{Broken, Cell, Dialect, Lines, Record};
@@ -163,6 +163,12 @@ fn value(
     options: &FileOptions,
     spelling: &mut Spelling,
 ) -> Result<Value, Fault> {
+    if let (FieldKind::Scalar(ty), Mode::Nullable | Mode::Required, None) =
+        (&field.kind, field.mode, &options.null_marker)
+        && let Some(value) = plainest(bytes, ty)
+    {
+        return Ok(value);
+    }
     let text = encoding::decode(bytes, options)?;
     let scalar = match &field.kind {
         FieldKind::Scalar(ty) if field.mode != Mode::Repeated => Some(ty),

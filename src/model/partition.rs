@@ -76,12 +76,12 @@ impl Partition {
     }
 
     pub fn containing(grain: Grain, time: DateTime<Utc>) -> Option<Self> {
-        let years = i64::from(time.year()) - 1970;
+        let years = || i64::from(time.year()) - 1970;
         let number = match grain {
             Grain::Hour => time.timestamp().div_euclid(3600),
             Grain::Day => time.timestamp().div_euclid(86_400),
-            Grain::Month => years * 12 + i64::from(time.month0()),
-            Grain::Year => years,
+            Grain::Month => years() * 12 + i64::from(time.month0()),
+            Grain::Year => years(),
             Grain::Integer => return None,
         };
         Self::new(grain, number)

@@ -1,6 +1,7 @@
 //! Rows on their way in: from files into a table that nobody else sees.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::mpsc::{self, SyncSender};
 
 use super::database::{Database, SCRATCH, fetch};
 use super::keys;
@@ -9,6 +10,11 @@ use crate::model::{Field, FileOptions, Mode, Partition, Partitioning, Table, Typ
 use crate::plan::facts::Version;
 use crate::warehouse::local::engine::{Appender, Connection, Engine, identifier, string, translate};
 use crate::warehouse::{Error, LoadError, Result};
+
+/// Few enough that a batch is still in the processor's cache when it is appended.
+const BATCH_VALUES: usize = 4096;
+/// Reading JSON recurses.
+const READER_STACK_BYTES: usize = 64 << 20;
 
 /// A table outside the warehouse's file, with another's stored columns. It goes when this does.
 pub struct Scratch {
@@ -74,15 +80,27 @@ impl<'a> Intake<'a> {
                 Ok(None) | Err(_) => {}
             }
         }
-        let mut previous = None;
-        datafile::read_file(file, options, self.table, |partition, row| {
-            if previous.replace(partition) != Some(partition) {
-                covered.insert(partition);
+        Ok(&covered | &self.add_rows(file, options)?)
+    }
+
+    /// Parses on another thread while this one appends.
+    fn add_rows(
+        &mut self,
+        file: &DataFile,
+        options: &FileOptions,
+    ) -> std::result::Result<BTreeSet<Partition>, LoadError> {
+        let (table, width) = (self.table, self.scratch.types.len().max(1));
+        let (sender, batches) = mpsc::sync_channel(2);
+        std::thread::scope(|scope| {
+            let reader = std::thread::Builder::new().stack_size(READER_STACK_BYTES);
+            let reader = reader.spawn_scoped(scope, move || read_in_batches(file, options, table, &sender));
+            let reader = reader.map_err(|error| Error::Environment(format!("cannot start a thread: {error}")))?;
+            for batch in batches {
+                batch.chunks(width).try_for_each(|row| self.appender.push(row))?;
+                self.rows += (batch.len() / width) as u64;
             }
-            self.rows += 1;
-            self.appender.push(row).map_err(LoadError::from)
-        })?;
-        Ok(covered)
+            reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
     }
 
     /// Copies a Parquet file inside DuckDB, if its values already are what the table holds. Else it adds nothing.
@@ -106,6 +124,28 @@ impl<'a> Intake<'a> {
         self.appender.flush()?;
         versions(&self.scratch.engine.connect()?, &self.scratch.name(), self.table)
     }
+}
+
+/// Sends the values of whole rows, and gives their partitions. It stops once nobody takes them.
+fn read_in_batches(
+    file: &DataFile,
+    options: &FileOptions,
+    table: &Table,
+    batches: &SyncSender<Vec<Value>>,
+) -> std::result::Result<BTreeSet<Partition>, LoadError> {
+    let send = |batch: Vec<Value>| batches.send(batch).map_err(|_| LoadError::from(Error::Cancelled));
+    let (mut covered, mut previous, mut batch) = (BTreeSet::new(), None, Vec::new());
+    datafile::read_file(file, options, table, |partition, row| {
+        if previous.replace(partition) != Some(partition) {
+            covered.insert(partition);
+        }
+        batch.extend_from_slice(row);
+        if batch.len() < BATCH_VALUES {
+            return Ok(());
+        }
+        send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH_VALUES + row.len())))
+    })?;
+    send(batch).map(|()| covered)
 }
 
 /// A hash of each partition's rows, whatever their order. A column that is all NULL does not count, so adding one
