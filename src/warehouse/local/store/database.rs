@@ -88,6 +88,10 @@ impl Database {
             return Ok(self);
         }
         let (path, placement, now, before) = (self.path.clone(), self.placement.clone(), self.now, self.catalog());
+        if access == Access::Read {
+            // Compacting can rewrite much of the file in memory. That is left to a command that writes.
+            self.engine.connect()?.execute_batch("SET max_vacuum_tasks = 0").map_err(translate)?;
+        }
         // A lock on a file belongs to the process, so closing the old handle later would release the new one's.
         drop(self);
         let database = Self::open(path.as_deref(), access, placement, now)?;
