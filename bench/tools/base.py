@@ -97,7 +97,8 @@ class Tool(ABC):
         rows = f"duckdb.connect('{database}').sql(open('digest.txt').read()).fetchall()"
         script = f"import duckdb, json; print(json.dumps({rows}))"
         self.write("digest.txt", self.pipeline.digest_sql(schema))
-        return as_digest(json.loads(self.call(self.home / "bin/python", "-c", script).output))
+        # DuckDB draws a progress bar ahead of a slow answer.
+        return as_digest(json.loads(self.call(self.home / "bin/python", "-c", script).output.splitlines()[-1]))
 
 
 def as_digest(rows: list[list[int | str]]) -> Digest:
