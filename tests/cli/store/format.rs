@@ -120,3 +120,12 @@ fn a_file_that_is_not_a_warehouse_is_left_untouched() {
     project.run(&["migrate"]).exits(2).says("not a warehouse of datoria's");
     assert!(std::fs::read(&path).unwrap() == before);
 }
+
+#[test]
+fn a_stored_fingerprint_still_stands_for_the_same_logic() {
+    let project = version_1();
+    let changed = || project.json(&["run", "--plan", NOW])["changedLogic"].as_array().unwrap().len();
+    assert_eq!(changed(), 0);
+    project.define(&PIPELINE.replace("DIV(6, n)", "DIV(7, n)"));
+    assert_eq!(changed(), 1);
+}
