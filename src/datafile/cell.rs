@@ -2,6 +2,7 @@
 
 use chrono::NaiveDate;
 use data_encoding::{BASE64, BASE64_NOPAD, BASE64URL, BASE64URL_NOPAD};
+use serde::{Deserialize, Serialize};
 
 use crate::model::{FileOptions, Type, Value};
 
@@ -56,14 +57,14 @@ pub fn option(key: &str, value: &str) -> String {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum DateOrder {
     DayFirst,
     MonthFirst,
 }
 
 /// How one file spells numbers and dates: from the options, or as its own unambiguous cells have shown.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Spelling {
     pub decimal: Option<char>,
     /// Whether it is known to put points or commas between thousands.

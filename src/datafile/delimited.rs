@@ -1,11 +1,11 @@
 //! CSV and its kin: finds the header and the delimiter, then reads the rows under them.
 
-use num_traits::ToPrimitive;
-
+use super::blocks::{Digester, Precedent};
 use super::cell::{Fault, Spelling, option, plainest, shown};
 use super::header::{claim, field_named};
 use super::pass::Pass;
 use super::records::{Broken, Cell, Dialect, Lines, Record};
+use super::totals::Totals;
 use super::{Failed, encoding, json};
 use crate::model::{Field, FieldKind, FileOptions, Mode, Type, Value};
 
@@ -26,36 +26,80 @@ pub fn read(pass: &mut Pass<'_>) -> Result<(), Failed> {
     let mut lines = Lines::new(encoding::text(file, pass.options)?);
     while lines.count < layout.header.line && lines.append(&mut Vec::new()).map_err(|error| file.unreadable(&error))? {}
 
-    let (mut record, mut values) = (Record::default(), vec![Value::Null; pass.fields.len()]);
-    let (mut width, mut totals) = (None, Totals { sums: vec![0.0; pass.fields.len()], rows: 0 });
+    let digester = Digester::new(&(layout.dialect, &layout.header.raw));
+    let mut body = Body { layout, width: None, totals: Totals::new(pass.fields.len()) };
+    let mut text = Vec::new();
     loop {
-        match lines.record(layout.dialect, &mut record) {
-            Ok(true) => {}
-            Ok(false) => return Ok(()),
-            Err(Broken::Io(error)) => return Err(file.unreadable(&error)),
-            Err(Broken::Quoting(place, message)) => {
-                return Err(pass.fault(place, None, Fault::new(message).help("write a quote inside quotes as \"\"")));
+        let above = lines.count;
+        if !lines.block(body.layout.dialect, &mut text).map_err(|error| file.unreadable(&error))? {
+            return Ok(());
+        }
+        let digest = digester.of(&body.precedent(pass), &text);
+        if let Some(Precedent { spelling, width }) = pass.tally.pass_over(&digest) {
+            (pass.spelling, body.width) = (spelling, width);
+        } else if body.read(&text, above, pass)? {
+            pass.tally.end(digest, body.precedent(pass));
+        } else {
+            return Ok(());
+        }
+    }
+}
+
+/// The rows under the header.
+struct Body {
+    layout: Layout,
+    width: Option<usize>,
+    totals: Totals,
+}
+
+impl Body {
+    fn precedent(&self, pass: &Pass<'_>) -> Precedent {
+        Precedent { spelling: pass.spelling.clone(), width: self.width }
+    }
+
+    /// Reads a block that has so many lines `above` it, and says whether to go on.
+    fn read(&mut self, text: &[u8], above: u64, pass: &mut Pass<'_>) -> Result<bool, Failed> {
+        let (layout, mut lines) = (&self.layout, Lines::new(text));
+        lines.count = above;
+        let (mut record, mut values) = (Record::default(), vec![Value::Null; pass.fields.len()]);
+        loop {
+            match lines.record(layout.dialect, &mut record) {
+                Ok(true) => {}
+                Ok(false) => return Ok(true),
+                Err(Broken::Io(error)) => return Err(pass.file.unreadable(&error)),
+                Err(Broken::Quoting(place, message)) => {
+                    return Err(pass.fault(
+                        place,
+                        None,
+                        Fault::new(message).help("write a quote inside quotes as \"\""),
+                    ));
+                }
             }
-        }
-        let lone_text = record.cells.len() == 1 && record.cells[0].quoted;
-        if !lone_text && record.cells.iter().all(|cell| record.is_blank(*cell)) {
-            continue;
-        }
-        let whole_row = |fault| pass.fault(record.start(), None, fault);
-        layout.check_form(&record, *width.get_or_insert(record.cells.len())).map_err(whole_row)?;
-        if let Err((cell, name, fault)) =
-            layout.values(&record, pass.fields, pass.options, &mut pass.spelling, &mut values)
-        {
-            return Err(pass.fault(record.place(cell), name, fault));
-        }
-        totals.check(&record, &values).map_err(|fault| pass.fault(record.start(), None, fault))?;
-        match pass.row(&mut values) {
-            Ok(true) => {}
-            Ok(false) => return Ok(()),
-            Err((field, fault)) => {
-                let column = layout.targets.iter().position(|target| *target == Some(field));
-                let place = column.map_or(record.start(), |column| record.place(record.cells[column]));
-                return Err(pass.fault(place, Some(&pass.fields[field].name), fault));
+            let lone_text = record.cells.len() == 1 && record.cells[0].quoted;
+            if !lone_text && record.cells.iter().all(|cell| record.is_blank(*cell)) {
+                continue;
+            }
+            let whole_row = |fault| pass.fault(record.start(), None, fault);
+            layout.check_form(&record, *self.width.get_or_insert(record.cells.len())).map_err(whole_row)?;
+            if let Err((cell, name, fault)) =
+                layout.values(&record, pass.fields, pass.options, &mut pass.spelling, &mut values)
+            {
+                return Err(pass.fault(record.place(cell), name, fault));
+            }
+            let labelled = Totals::is_labelled(&record);
+            if labelled {
+                // Whether it is a total depends on every row above it.
+                pass.tally.give_up();
+            }
+            self.totals.check(labelled, &values).map_err(|fault| pass.fault(record.start(), None, fault))?;
+            match pass.row(&mut values) {
+                Ok(true) => {}
+                Ok(false) => return Ok(false),
+                Err((field, fault)) => {
+                    let column = layout.targets.iter().position(|target| *target == Some(field));
+                    let place = column.map_or(record.start(), |column| record.place(record.cells[column]));
+                    return Err(pass.fault(place, Some(&pass.fields[field].name), fault));
+                }
             }
         }
     }
@@ -240,39 +284,4 @@ fn find_header(head: &[Vec<u8>], pass: &Pass<'_>) -> Result<(Dialect, Record), F
             }
         }
     })
-}
-
-/// Spots a spreadsheet's row of totals, which would otherwise load as data and double every sum.
-struct Totals {
-    sums: Vec<f64>,
-    rows: u64,
-}
-
-impl Totals {
-    fn check(&mut self, record: &Record, values: &[Value]) -> Result<(), Fault> {
-        let first = record.cells.iter().find(|cell| !record.is_blank(**cell)).filter(|cell| !cell.quoted);
-        let labelled = first.is_some_and(|cell| {
-            let text = record.bytes(*cell);
-            let text = text.strip_suffix(b":").unwrap_or(&text);
-            ["total", "totals", "grand total", "sum"].iter().any(|label| text.eq_ignore_ascii_case(label.as_bytes()))
-        });
-        for (sum, value) in self.sums.iter_mut().zip(values) {
-            let number = match value {
-                Value::Int64(n) => *n as f64,
-                Value::Float64(n) => *n,
-                Value::Decimal(n) => {
-                    let (digits, scale) = n.as_bigint_and_scale();
-                    digits.to_f64().unwrap_or(0.0) / 10_f64.powi(scale as i32)
-                }
-                _ => continue,
-            };
-            if labelled && self.rows > 1 && number != 0.0 && (number - *sum).abs() <= number.abs() * 1e-9 {
-                let help = "remove it; or, if it is data, put its label in quotes";
-                return Err(Fault::new("this row is the total of the rows above it").help(help));
-            }
-            *sum += number;
-        }
-        self.rows += 1;
-        Ok(())
-    }
 }

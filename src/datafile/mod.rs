@@ -1,6 +1,7 @@
 //! Reads data files as people save them, into rows that fit a table exactly. It never guesses and never rounds.
 
 mod arrow;
+mod blocks;
 mod calendar;
 mod cell;
 mod delimited;
@@ -14,10 +15,12 @@ mod pass;
 mod records;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
+pub use blocks::{Block, Blocks};
 pub use find::find;
 pub use parquet::Parquet;
 
@@ -57,28 +60,40 @@ pub fn read<E: From<Diagnostic>>(
     table: &Table,
     mut row: impl FnMut(Partition, &[Value]) -> Result<(), E>,
 ) -> Result<(), E> {
-    files.files.iter().try_for_each(|file| read_file(file, &files.options, table, &mut row))
+    files.files.iter().try_for_each(|file| read_except(file, &files.options, table, Vec::new(), &mut row).map(drop))
 }
 
-pub fn read_file<E: From<Diagnostic>>(
+/// Reads one file, passing over those of the `known` blocks that it still has. If it gives no blocks, the file can only
+/// be read whole: then its rows and its faults count only if none were `known`.
+pub fn read_except<E: From<Diagnostic>>(
     file: &DataFile,
     options: &FileOptions,
     table: &Table,
+    known: Vec<Block>,
     mut row: impl FnMut(Partition, &[Value]) -> Result<(), E>,
-) -> Result<(), E> {
+) -> Result<Option<Blocks>, E> {
     let mut refusal = None;
     let mut sink = |partition: Partition, values: &[Value]| {
         refusal = row(partition, values).err();
         refusal.is_none()
     };
-    read_into(file, options, table, &mut sink).map_err(|diagnostic| E::from(*diagnostic))?;
-    refusal.map_or(Ok(()), Err)
+    let blocks = read_into(file, options, table, known, &mut sink).map_err(|diagnostic| E::from(*diagnostic))?;
+    refusal.map_or(Ok(blocks), Err)
 }
 
-fn read_into(file: &DataFile, options: &FileOptions, table: &Table, sink: pass::Sink<'_>) -> Result<(), Failed> {
+fn read_into(
+    file: &DataFile,
+    options: &FileOptions,
+    table: &Table,
+    known: Vec<Block>,
+    sink: pass::Sink<'_>,
+) -> Result<Option<Blocks>, Failed> {
     let format = file.format()?;
     let fields: Vec<_> = table.schema.iter().cloned().chain(table.pseudo_column()).collect();
-    let mut pass = Pass::new(file, options, table, &fields, sink)?;
+    let mut pass = Pass::new(file, options, table, &fields, known, sink)?;
+    if format != Format::Delimited {
+        pass.tally.give_up();
+    }
     loop {
         match format {
             Format::Delimited => delimited::read(&mut pass)?,
@@ -86,8 +101,10 @@ fn read_into(file: &DataFile, options: &FileOptions, table: &Table, sink: pass::
             Format::Parquet => Parquet::open(file)?.read(&mut pass)?,
         }
         if !pass.go_again() {
-            return Ok(());
+            return Ok(pass.tally.finish());
         }
+        // A later cell has settled an earlier one.
+        pass.tally.give_up();
     }
 }
 

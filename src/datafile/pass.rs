@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
 use regex::Regex;
 
+use super::blocks::{Block, Tally};
 use super::cell::{Fault, Spelling, shown};
 use super::{DataFile, Failed};
 use crate::diagnostic::{Diagnostic, Location};
@@ -20,6 +21,7 @@ pub struct Pass<'a> {
     /// The schema, and then the pseudo-column.
     pub fields: &'a [Field],
     pub spelling: Spelling,
+    pub tally: Tally,
     key: Option<usize>,
     /// What stands for a pseudo-column that the file lacks.
     time_in_name: Option<DateTime<Utc>>,
@@ -41,13 +43,15 @@ impl<'a> Pass<'a> {
         options: &'a FileOptions,
         table: &'a Table,
         fields: &'a [Field],
+        known: Vec<Block>,
         sink: Sink<'a>,
     ) -> Result<Self, Failed> {
         let spelling = Spelling::new(options).map_err(|message| file.fault(message, None))?;
         let column = table.partitioning.column();
         let key = column.and_then(|name| fields.iter().position(|field| field.name.eq_ignore_ascii_case(name)));
         let time_in_name = table.pseudo_column().and_then(|_| time_in_name(&file.name, table.partitioning.grain()?));
-        Ok(Self { file, options, table, fields, spelling, key, time_in_name, sink, seen: 0, delivered: 0 })
+        let tally = Tally::new(known);
+        Ok(Self { file, options, table, fields, spelling, tally, key, time_in_name, sink, seen: 0, delivered: 0 })
     }
 
     /// From the first doubtful cell on, rows are only read for what they show of the file's spelling. They are
@@ -76,6 +80,7 @@ impl<'a> Pass<'a> {
             None => Partition::Whole,
         };
         self.delivered += 1;
+        self.tally.row(partition);
         Ok((self.sink)(partition, values))
     }
 

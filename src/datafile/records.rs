@@ -3,11 +3,17 @@
 //! The `csv` crate will not do: it lets an unclosed quote swallow the rest of a file, and cannot tell `""` from nothing.
 
 use std::borrow::Cow;
+use std::hash::BuildHasher;
 use std::io::{self, BufRead};
+
+use rustc_hash::FxBuildHasher;
 
 use super::pass::Place;
 
-#[derive(Clone, Copy, Debug)]
+/// The least, the usual and the greatest size of a block, give or take a record.
+const BLOCK_BYTES: [usize; 3] = [1 << 10, 1 << 15, 1 << 20];
+
+#[derive(Clone, Copy, Debug, serde::Serialize)]
 pub struct Dialect {
     pub delimiter: u8,
     /// Whether spaces after a delimiter are layout, not text.
@@ -97,7 +103,7 @@ impl<R: BufRead> Lines<R> {
         let length = line.len();
         loop {
             let buffer = self.source.fill_buf()?;
-            let ending = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+            let ending = memchr::memchr2(b'\n', b'\r', buffer);
             let taken = ending.map_or(buffer.len(), |at| at + 1);
             line.extend_from_slice(&buffer[..taken]);
             self.source.consume(taken);
@@ -112,14 +118,51 @@ impl<R: BufRead> Lines<R> {
         }
     }
 
+    /// Replaces `text` with the next few records. False at the end of the file.
+    ///
+    /// A record's own text decides whether a block ends with it, so an edit moves only the ends that are near it.
+    pub fn block(&mut self, dialect: Dialect, text: &mut Vec<u8>) -> io::Result<bool> {
+        let [least, usual, greatest] = BLOCK_BYTES;
+        let mut record = Record::default();
+        text.clear();
+        loop {
+            let start = text.len();
+            if !self.append(text)? {
+                return Ok(start > 0);
+            }
+            if memchr::memchr(b'"', &text[start..]).is_some() {
+                record.raw.clear();
+                record.raw.extend(text.drain(start..));
+                let split = self.split(dialect, &mut record);
+                text.extend_from_slice(&record.raw);
+                match split {
+                    Ok(()) => {}
+                    Err(Broken::Io(error)) => return Err(error),
+                    // Whoever reads the block meets the fault again, in its turn.
+                    Err(Broken::Quoting(..)) => return Ok(true),
+                }
+            }
+            let last = &text[start..];
+            let is_landmark = FxBuildHasher.hash_one(last) as usize % usual < last.len();
+            if text.len() >= if is_landmark { least } else { greatest } {
+                return Ok(true);
+            }
+        }
+    }
+
     /// Reads the next record, which goes on over lines while a quote is open. False at the end of the file.
     pub fn record(&mut self, dialect: Dialect, record: &mut Record) -> Result<bool, Broken> {
-        let Record { raw, cells, line } = record;
-        raw.clear();
-        cells.clear();
-        if !self.append(raw)? {
+        record.raw.clear();
+        if !self.append(&mut record.raw)? {
             return Ok(false);
         }
+        self.split(dialect, record).map(|()| true)
+    }
+
+    /// Finds the cells of a record that holds its first line.
+    fn split(&mut self, dialect: Dialect, record: &mut Record) -> Result<(), Broken> {
+        let Record { raw, cells, line } = record;
+        cells.clear();
         *line = self.count;
         let ends_cell = |byte: &u8| *byte == dialect.delimiter || matches!(byte, b'\n' | b'\r');
         let spaces = |rest: &[u8]| rest.iter().take_while(|byte| **byte == b' ' && !ends_cell(byte)).count();
@@ -145,7 +188,7 @@ impl<R: BufRead> Lines<R> {
                 at = end;
             }
             if raw.get(at) != Some(&dialect.delimiter) {
-                return Ok(true);
+                return Ok(());
             }
             at += 1;
         }

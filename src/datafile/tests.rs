@@ -25,7 +25,7 @@ fn values(name: &str, bytes: &[u8], schema: &str, options: &str) -> Result<Vec<V
     std::fs::write(&file.path, bytes).unwrap();
     let table = Table::new(DatasetId::new("p", "d").object("t"), Partitioning::Unpartitioned, fields(schema));
     let mut rows = Vec::new();
-    read_file(&file, &serde_json::from_str(options).unwrap(), &table, |_, row| {
+    read_except(&file, &serde_json::from_str(options).unwrap(), &table, Vec::new(), |_, row| {
         rows.push(row.to_vec());
         Ok::<_, Failed>(())
     })?;
@@ -320,4 +320,28 @@ fn a_damaged_file_gives_rows_or_a_fault_that_names_it() {
             Err(fault) => assert!(fault.message.starts_with(name), "{}", fault.message),
         }
     }
+}
+
+#[test]
+fn after_an_edit_only_the_rows_near_it_are_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = DataFile { path: folder.path().join("f.csv"), name: "f.csv".to_owned() };
+    let table = Table::new(DatasetId::new("p", "d").object("t"), Partitioning::Unpartitioned, fields("n INT64"));
+    let read = |text: &str, known| {
+        std::fs::write(&file.path, text).unwrap();
+        let mut rows = Vec::new();
+        let blocks = read_except(&file, &FileOptions::default(), &table, known, |_, row| {
+            rows.push(row[0].clone());
+            Ok::<_, Failed>(())
+        });
+        (rows, blocks.unwrap().unwrap())
+    };
+    let text = (0..200_000).fold("n\n".to_owned(), |text, n| text + &format!("{n}\n"));
+    let (rows, whole) = read(&text, Vec::new());
+    assert_eq!(rows.len(), 200_000);
+
+    let (rows, part) = read(&text.replacen("\n50000\n", "\n-1\n-2\n", 1).replacen("\n150000\n", "\n", 1), whole.read);
+    assert!(rows.contains(&Value::Int64(-2)) && rows.contains(&Value::Int64(150_001)));
+    assert!(rows.len() < 50_000, "{}", rows.len());
+    assert_eq!((part.read.len(), part.gone.len()), (2, 2));
 }

@@ -33,6 +33,11 @@ const BOOKKEEPING: &str = "
         object BIGINT NOT NULL, name VARCHAR NOT NULL, stamp VARCHAR, content VARCHAR NOT NULL,
         reading VARCHAR NOT NULL, parts VARCHAR NOT NULL);";
 
+/// Only a shortcut, which a file of this format need not have.
+const BLOCKS: &str = "CREATE TABLE IF NOT EXISTS datoria_blocks (
+    object BIGINT NOT NULL, name VARCHAR NOT NULL, content VARCHAR NOT NULL, reading VARCHAR NOT NULL,
+    blocks BLOB NOT NULL)";
+
 pub struct Database {
     /// Staged and filled tables.
     temporaries: Mutex<HashMap<ObjectId, Scratch>>,
@@ -64,7 +69,8 @@ impl Database {
             None => initialize(&connection)?,
         }
         if access == Access::Write {
-            connection.execute_batch(&format!("ATTACH ':memory:' AS {}", identifier(SCRATCH))).map_err(translate)?;
+            let scratch = identifier(SCRATCH);
+            connection.execute_batch(&format!("{BLOCKS}; ATTACH ':memory:' AS {scratch}")).map_err(translate)?;
         }
         let catalog = Mutex::new(Arc::new(Catalog::read(&connection)?));
         Ok(Self {
@@ -157,7 +163,7 @@ pub fn append(
 
 fn initialize(connection: &Connection) -> Result<()> {
     let format = format!("INSERT INTO datoria_format VALUES ({FORMAT}, '{}')", env!("CARGO_PKG_VERSION"));
-    connection.execute_batch(&format!("BEGIN; {BOOKKEEPING} {format}; COMMIT")).map_err(translate)
+    connection.execute_batch(&format!("BEGIN; {BOOKKEEPING} {BLOCKS}; {format}; COMMIT")).map_err(translate)
 }
 
 /// Builds the file under another name, so that a kill or a full disk never leaves half of one in its place.

@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, SyncSender};
 
 use super::database::{Database, SCRATCH, fetch};
 use super::keys;
-use crate::datafile::{self, DataFile, Parquet};
+use crate::datafile::{self, Block, Blocks, DataFile, Parquet};
 use crate::model::{Field, FileOptions, Mode, Partition, Partitioning, Table, Type, Value};
 use crate::plan::facts::Version;
 use crate::warehouse::local::engine::{Appender, Connection, Engine, identifier, string, translate};
@@ -15,6 +15,9 @@ use crate::warehouse::{Error, LoadError, Result};
 const BATCH_VALUES: usize = 4096;
 /// Reading JSON recurses.
 const READER_STACK_BYTES: usize = 64 << 20;
+
+/// The partitions of the rows that were taken from a file, and its blocks if it has any.
+type Added = std::result::Result<(BTreeSet<Partition>, Option<Blocks>), LoadError>;
 
 /// A table outside the warehouse's file, with another's stored columns. It goes when this does.
 pub struct Scratch {
@@ -68,32 +71,34 @@ impl<'a> Intake<'a> {
         file: &DataFile,
         options: &FileOptions,
     ) -> std::result::Result<BTreeSet<Partition>, LoadError> {
+        Ok(self.add_except(file, options, Vec::new())?.0)
+    }
+
+    /// The same, passing over the `known` blocks as `datafile::read_except` does.
+    pub fn add_except(&mut self, file: &DataFile, options: &FileOptions, known: Vec<Block>) -> Added {
         let mut covered = BTreeSet::new();
         if self.table.partitioning == Partitioning::Unpartitioned {
             covered.insert(Partition::Whole);
         }
         if file.is_parquet() {
             match self.add_as_it_is(file, options) {
-                Ok(Some(partitions)) => return Ok(&covered | &partitions),
+                Ok(Some(partitions)) => return Ok((&covered | &partitions, None)),
                 Err(error @ Error::Cancelled) => return Err(error.into()),
                 // Reading it row by row converts what needs it, and names the place of any fault.
                 Ok(None) | Err(_) => {}
             }
         }
-        Ok(&covered | &self.add_rows(file, options)?)
+        let (partitions, blocks) = self.add_rows(file, options, known)?;
+        Ok((&covered | &partitions, blocks))
     }
 
     /// Parses on another thread while this one appends.
-    fn add_rows(
-        &mut self,
-        file: &DataFile,
-        options: &FileOptions,
-    ) -> std::result::Result<BTreeSet<Partition>, LoadError> {
+    fn add_rows(&mut self, file: &DataFile, options: &FileOptions, known: Vec<Block>) -> Added {
         let (table, width) = (self.table, self.scratch.types.len().max(1));
         let (sender, batches) = mpsc::sync_channel(2);
         std::thread::scope(|scope| {
             let reader = std::thread::Builder::new().stack_size(READER_STACK_BYTES);
-            let reader = reader.spawn_scoped(scope, move || read_in_batches(file, options, table, &sender));
+            let reader = reader.spawn_scoped(scope, move || read_in_batches(file, options, table, known, &sender));
             let reader = reader.map_err(|error| Error::Environment(format!("cannot start a thread: {error}")))?;
             for batch in batches {
                 batch.chunks(width).try_for_each(|row| self.appender.push(row))?;
@@ -131,11 +136,12 @@ fn read_in_batches(
     file: &DataFile,
     options: &FileOptions,
     table: &Table,
+    known: Vec<Block>,
     batches: &SyncSender<Vec<Value>>,
-) -> std::result::Result<BTreeSet<Partition>, LoadError> {
+) -> Added {
     let send = |batch: Vec<Value>| batches.send(batch).map_err(|_| LoadError::from(Error::Cancelled));
     let (mut covered, mut previous, mut batch) = (BTreeSet::new(), None, Vec::new());
-    datafile::read_file(file, options, table, |partition, row| {
+    let blocks = datafile::read_except(file, options, table, known, |partition, row| {
         if previous.replace(partition) != Some(partition) {
             covered.insert(partition);
         }
@@ -145,7 +151,7 @@ fn read_in_batches(
         }
         send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH_VALUES + row.len())))
     })?;
-    send(batch).map(|()| covered)
+    send(batch).map(|()| (covered, blocks))
 }
 
 /// A hash of each partition's rows, whatever their order. A column that is all NULL does not count, so adding one

@@ -39,7 +39,7 @@ pub fn forget(connection: &Connection, object: i64, partitions: &[Partition]) ->
 
 /// Removes all that is known of a table's partitions and files.
 pub fn forget_table(connection: &Connection, object: i64) -> Result<()> {
-    ["datoria_partitions", "datoria_notes", "datoria_files"]
+    ["datoria_partitions", "datoria_notes", "datoria_files", "datoria_blocks"]
         .iter()
         .try_for_each(|table| connection.run(&format!("DELETE FROM {table} WHERE object = {object}")).map(drop))
 }

@@ -1,6 +1,6 @@
-//! Keeps tables in step with their `localData`, parsing only the files that it must.
+//! Notices which files of `localData` have changed, without parsing any.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -10,12 +10,10 @@ use chrono::Utc;
 use duckdb::params;
 
 use super::database::{Database, append, fetch};
-use super::intake::Intake;
-use super::keys;
-use super::ledger::{self, Origin};
+use super::reload::Reload;
 use crate::datafile::{self, DataFile};
 use crate::diagnostic::Diagnostic;
-use crate::model::{Field, FileOptions, Partition, Table};
+use crate::model::{Field, FileOptions, Table};
 use crate::warehouse::local::engine::Connection;
 use crate::warehouse::{LoadError, Result};
 
@@ -24,16 +22,16 @@ const COARSEST_CLOCK: i64 = 3;
 
 /// What is remembered of a file.
 #[derive(Clone, PartialEq)]
-struct Known {
+pub struct Known {
     /// Its size, times and inode, if they were old enough that any later edit has to change them.
     stamp: Option<String>,
-    content: String,
+    pub content: String,
     /// Stands for the options and the schema with which it was read.
-    reading: String,
-    partitions: Vec<i64>,
+    pub reading: String,
+    pub partitions: Vec<i64>,
 }
 
-type KnownFiles = BTreeMap<String, Known>;
+pub type KnownFiles = BTreeMap<String, Known>;
 
 impl Database {
     /// False if there is something to write, and this is open only for reading.
@@ -61,53 +59,12 @@ impl Database {
                 if !self.is_writable() {
                     return Ok(false);
                 }
-                self.reload(table, &data.options, (&changed, &same), &before, now)?;
+                self.reload(&Reload { table, options: &data.options, changed, same, before: &before, now: &now })?;
             } else if now != before && self.is_writable() {
                 self.transaction(|connection| remember(connection, object, &now))?;
             }
         }
         Ok(true)
-    }
-
-    fn reload(
-        &self,
-        table: &Table,
-        options: &FileOptions,
-        (changed, same): (&[&DataFile], &[&DataFile]),
-        before: &KnownFiles,
-        mut now: KnownFiles,
-    ) -> std::result::Result<(), LoadError> {
-        let partitions = |known: &Known| -> BTreeSet<Partition> {
-            known.partitions.iter().filter_map(|number| keys::partition(&table.partitioning, *number)).collect()
-        };
-        let kept: BTreeSet<_> = same.iter().map(|file| &file.name).collect();
-        let outdated = before.iter().filter(|(name, _)| !kept.contains(name));
-        let mut affected: BTreeSet<_> = outdated.flat_map(|(_, known)| partitions(known)).collect();
-        // A migration may have left rows whose files are no longer remembered.
-        if same.is_empty() {
-            let object = self.destination(&self.catalog(), table)?.number;
-            let stored = ledger::partitions(&self.engine.connect()?, object, table)?.into_iter();
-            affected
-                .extend(stored.filter(|(_, (_, origin))| *origin == Origin::LocalData).map(|(partition, _)| partition));
-        }
-        let mut intake = Intake::new(&self.engine, table)?;
-        for file in changed {
-            let covered = intake.add(file, options)?;
-            if let Some(known) = now.get_mut(&file.name) {
-                known.partitions = covered.iter().map(|partition| partition.number()).collect();
-            }
-            affected.extend(covered);
-        }
-        // A partition is replaced whole, so every file that has rows in it is needed.
-        for file in same {
-            if before.get(&file.name).is_some_and(|known| !partitions(known).is_disjoint(&affected)) {
-                intake.add(file, options)?;
-            }
-        }
-        self.take_in(&mut intake, &affected, Origin::LocalData, |connection, object| {
-            remember(connection, object, &now)
-        })?;
-        Ok(())
     }
 }
 
@@ -149,7 +106,7 @@ fn known_files(connection: &Connection) -> Result<HashMap<i64, KnownFiles>> {
     Ok(known)
 }
 
-fn remember(connection: &Connection, object: i64, files: &KnownFiles) -> Result<()> {
+pub fn remember(connection: &Connection, object: i64, files: &KnownFiles) -> Result<()> {
     connection.run(&format!("DELETE FROM datoria_files WHERE object = {object}"))?;
     append(connection, "datoria_files", |rows| {
         files.iter().try_for_each(|(name, Known { stamp, content, reading, partitions })| {

@@ -11,6 +11,7 @@ mod ledger;
 mod load;
 mod local_data;
 mod read;
+mod reload;
 mod replace;
 
 use std::path::Path;
