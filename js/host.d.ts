@@ -11,15 +11,16 @@ interface Program {
 type Exports = Record<string, unknown>;
 
 interface Module {
-  /** Null if the module has a fault, and once it has been compiled. */
-  code: string | null;
   url: string;
-  /** The index of the module that each specifier means. */
-  imports: Record<string, number | null>;
+  isSdk: boolean;
+  /** For each statement, the module that it means, if any, and the names that it takes or whether it exports all. */
+  imports: [target: number | null, names: string[] | "*"][];
+  /** By specifier. */
+  dynamicImports?: Record<string, number | null>;
   firstSite: number;
 
   // These are set as it runs.
-  exports: Exports;
+  exports?: Exports;
   importer?: Module;
   running?: Promise<void>;
   ended?: boolean;
@@ -29,7 +30,7 @@ interface Module {
 /** As `Failure` in src/host/engine.rs. */
 type Failure =
   | { kind: "thrown"; module: number; message: string; stack: string; site?: number }
-  | { kind: "export"; module: number; specifier: string; name: string; exports: string[] };
+  | { kind: "export"; module: number; position: number; name: string; exports: string[] };
 
 /** What the definitions learnt from outside their own source. */
 interface Observed {
@@ -37,16 +38,21 @@ interface Observed {
   repeatable: boolean;
 }
 
-/** As in src/host/graph.rs. A node's index is in brackets. */
-type Slot = null | boolean | number | string | [number];
-type GraphNode = [kind: string, site: number | null, keys: string[] | null, slots: Slot[]];
+/** By site, as `Texts` in src/host/stamp.rs. */
+type ModuleTexts = Record<number, { raw: string[]; cooked?: (string | null)[] }>;
 
-type CompileFunction = (
-  source: string,
-  url: string,
-  options: undefined,
-  parameters: string[],
-) => [() => (...parameters: unknown[]) => Promise<void>, { thrown: unknown } | null];
+/** Each time that a site in the source gave a value of the SDK. */
+interface Made {
+  values: object[];
+  sites: number[];
+}
+
+/** As in src/host/graph.rs. A bare number is a node's index, and one in brackets is itself. */
+type Slot = null | boolean | string | number | [number];
+type NodeShape = [kind: string, keys: string[] | null];
+
+type Compiled = [() => (...parameters: unknown[]) => Promise<void>, null] | [unknown, { thrown: unknown }];
+type CompileFunction = (source: string, url: string, options: undefined, parameters: string[]) => Compiled;
 
 declare const Deno: { core: { print(text: string, toStderr: boolean): void; compileFunction: CompileFunction } };
 

@@ -4,12 +4,16 @@ import { collect } from "ext:datoria/collect.js";
 import { createConsole } from "ext:datoria/console.js";
 import { installGlobals } from "ext:datoria/globals.js";
 import { Modules } from "ext:datoria/modules.js";
+import { SITE, Templates } from "ext:datoria/templates.js";
 
 const { parse, stringify } = JSON;
 const { core } = Deno;
 
 /** @type {Observed} */
 const observed = { variables: new Set(), repeatable: true };
+/** @type {(Compiled | undefined)[]} */
+const compiled = [];
+const templates = new Templates();
 /** @type {Modules | undefined} */
 let modules;
 /** @type {string | undefined} */
@@ -23,12 +27,28 @@ async function evaluate(program) {
     core.print(text, true);
   });
   installGlobals(program.environment, console, observed);
-  modules = new Modules(program, core.compileFunction);
-  graph = collect(await modules.evaluateEntries(), modules);
+  modules = new Modules(program, compiled, templates);
+  graph = collect(await modules.evaluateEntries(), modules, SITE);
 }
 
-/** @type {Record<string, (argument: string) => string | undefined>} */
+/**
+ * QuickJS looks for cycles each time that its heap has grown by half, which while it is small is all the time.
+ * One look at a large buffer, whose pages are never touched, puts off the next.
+ * @param {number} bytes
+ */
+function postponeCollection(bytes) {
+  // The look happens as the next object is made.
+  Object.freeze([new ArrayBuffer(bytes), {}]);
+}
+
+/** @type {Record<string, (text: string, number: number) => string | undefined>} */
 const commands = {
+  prepare: (_, bytes) => void postponeCollection(bytes),
+  compile: (code, index) => {
+    compiled[index] = core.compileFunction(code, `datoria:module-${index}`, undefined, []);
+    return undefined;
+  },
+  texts: (json, index) => void templates.add(index, json),
   start: (program) => void evaluate(parse(program)),
   status: () =>
     stringify({
@@ -37,12 +57,13 @@ const commands = {
       loop: modules?.loop,
       failures: modules?.failures ?? [],
       variables: [...observed.variables],
+      textsRead: templates.read,
       repeatable: observed.repeatable,
     }),
   graph: () => graph,
 };
 
-/** @type {(command: string, argument: string) => string | undefined} */
-const host = (command, argument) => commands[command](argument);
+/** @type {(command: string, text: string, number: number) => string | undefined} */
+const host = (command, text, number) => commands[command](text, number);
 
 Object.assign(globalThis, { __datoriaHost: host });

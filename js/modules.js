@@ -1,22 +1,14 @@
-// Runs a project's modules. Each arrives as the body of an async function that imports and exports through its
-// parameters. Unlike the engine's own modules, these can fail one by one, and a long chain of imports needs no stack.
+// Runs a project's modules. Each arrives as an async function, whose parameters src/host/prologue.rs names.
+// Unlike the engine's own modules, these can fail one by one, and a long chain of imports needs no stack.
 
-/** In the order in which `#run` passes them. All but the last are named by oxc's module runner transform. */
-const PARAMETERS = [
-  "__vite_ssr_exports__",
-  "__vite_ssr_import__",
-  "__vite_ssr_dynamic_import__",
-  "__vite_ssr_exportAll__",
-  "__vite_ssr_import_meta__",
-  "__datoria",
-].join(",");
+/** @import { Templates } from "./templates.js" */
 
 /** Ends a module for a fault that has been reported. */
 const REPORTED = new Error("an imported module could not be evaluated");
 
 export class Modules {
-  /** @type {{ value: object, site: number }[]} Each time that a site in the source gave a value of the SDK. */
-  made = [];
+  /** @type {Made} */
+  made = { values: [], sites: [] };
   /** @type {Failure[]} */
   failures = [];
   /** @type {number | undefined} The module that is running, to point at if it has to be stopped. */
@@ -27,19 +19,22 @@ export class Modules {
   #modules;
   #entries;
   #typeNames;
-  #compile;
+  #compiled;
+  #templates;
   /** @type {{ site: number, value: unknown } | undefined} */
   #lastThrow;
 
   /**
    * @param {Program} program
-   * @param {CompileFunction} compile
+   * @param {(Compiled | undefined)[]} compiled by index; a module that has a fault has none
+   * @param {Templates} templates
    */
-  constructor(program, compile) {
+  constructor(program, compiled, templates) {
     this.#modules = program.modules;
     this.#entries = program.entries;
     this.#typeNames = new Set(program.typeNames);
-    this.#compile = compile;
+    this.#compiled = compiled;
+    this.#templates = templates;
   }
 
   /** Gives the index and exports of each entry that ran to its end. */
@@ -47,8 +42,9 @@ export class Modules {
     /** @type {[number, Exports][]} */
     const evaluated = [];
     for (const index of this.#entries) {
-      const module = await this.#evaluate(index, undefined);
-      if (!module.failed) evaluated.push([index, module.exports]);
+      const module = this.#modules[index];
+      await this.#evaluate(index, undefined);
+      if (!module.failed) evaluated.push([index, exportsOf(module)]);
     }
     return evaluated;
   }
@@ -69,18 +65,19 @@ export class Modules {
     this.failures.push(failure);
   }
 
-  /** @type {(index: number, importer?: Module) => Promise<Module>} */
-  async #evaluate(index, importer) {
+  /**
+   * Starts a module, and gives what to wait for until its exports can be used.
+   * @type {(index: number, importer?: Module) => Promise<void> | undefined}
+   */
+  #evaluate(index, importer) {
     const module = this.#modules[index];
     if (module.running === undefined) {
-      module.exports = Object.create(null);
       module.importer = importer;
       module.running = this.#run(index, module);
     } else if (module.ended || importsItself(module, importer)) {
-      return module;
+      return undefined;
     }
-    await module.running;
-    return module;
+    return module.running;
   }
 
   /** @type {(index: number, module: Module) => Promise<void>} */
@@ -88,21 +85,21 @@ export class Modules {
     // Starts from an empty stack.
     await undefined;
     try {
-      if (module.code === null) throw REPORTED;
-      const source = `return async function(${PARAMETERS}){"use strict";\n${module.code}\n}`;
-      module.code = null;
-      const [factory, error] = this.#compile(source, `datoria:module-${index}`, undefined, []);
+      const [factory, error] = this.#compiled[index] ?? [undefined, { thrown: REPORTED }];
+      this.#compiled[index] = undefined;
       if (error) throw error.thrown;
       this.#enter(index);
+      const exports = exportsOf(module);
       await factory()(
-        module.exports,
-        /** @type {(specifier: string, details?: { importedNames: string[] }) => unknown} */
-        (specifier, details) => this.#import(index, specifier, details?.importedNames ?? []),
+        exports,
         (/** @type {string} */ specifier) => this.#importDynamically(index, specifier),
-        (/** @type {Exports} */ source) => exportAll(module.exports, source),
         { url: module.url },
-        this.#stamps(module.firstSite),
+        this.#helpers(index, module),
+        stamper(this.made, module.firstSite),
+        ...module.imports.map(([target]) => (target === null ? undefined : exportsOf(this.#modules[target]))),
       );
+      // The SDK's exports never change, and a value is quicker to read than a getter.
+      if (module.isSdk) for (const name in exports) Object.defineProperty(exports, name, { value: exports[name] });
     } catch (thrown) {
       module.failed = true;
       if (thrown !== REPORTED) this.fail(index, thrown);
@@ -116,68 +113,93 @@ export class Modules {
     this.loop = undefined;
   }
 
-  /** @type {(index: number, specifier: string, names: string[]) => Exports | Promise<Exports>} */
-  #import(index, specifier, names) {
-    const importer = this.#modules[index];
-    const target = importer.imports[specifier];
-    if (typeof target !== "number") throw REPORTED;
-    if (this.#modules[target].ended) return this.#exportsOf(this.#modules[target], index, specifier, names);
-    return this.#evaluate(target, importer).then((module) => {
-      this.#enter(index);
-      return this.#exportsOf(module, index, specifier, names);
-    });
+  /**
+   * Evaluates all that a module imports, in order.
+   * @type {(index: number, module: Module) => Promise<void>}
+   */
+  async #importAll(index, module) {
+    for (let position = 0; position < module.imports.length; position++) {
+      const target = module.imports[position][0];
+      if (target === null) throw REPORTED;
+      if (!this.#modules[target].ended) {
+        await this.#evaluate(target, module);
+        this.#enter(index);
+      }
+      this.#bind(index, position, this.#modules[target]);
+    }
   }
 
-  /** @type {(module: Module, importer: number, specifier: string, names: string[]) => Exports} */
-  #exportsOf(module, importer, specifier, names) {
-    if (module.failed) throw REPORTED;
-    // In a cycle, `export *` may have names still to add. A type leaves no trace, but may be exported again.
-    const missing = module.ended ? names.filter((name) => !(name in module.exports || this.#typeNames.has(name))) : [];
-    for (const name of missing) {
-      this.failures.push({ kind: "export", module: importer, specifier, name, exports: Object.keys(module.exports) });
+  /** @type {(index: number, position: number, source: Module) => void} */
+  #bind(index, position, source) {
+    if (source.failed) throw REPORTED;
+    const exports = exportsOf(source);
+    const names = this.#modules[index].imports[position][1];
+    if (names === "*") return exportAll(exportsOf(this.#modules[index]), exports);
+    // In a cycle, `export *` may have names still to add.
+    if (!source.ended) return;
+    const reported = this.failures.length;
+    for (const name of names) {
+      // A type leaves no trace, but may be exported again.
+      if (name in exports || this.#typeNames.has(name)) continue;
+      this.failures.push({ kind: "export", module: index, position, name, exports: Object.keys(exports) });
     }
-    if (missing.length > 0) throw REPORTED;
-    return module.exports;
+    if (this.failures.length > reported) throw REPORTED;
   }
 
   /** @type {(index: number, specifier: string) => Promise<Exports>} */
   async #importDynamically(index, specifier) {
-    if (typeof this.#modules[index].imports[specifier] === "number") return this.#import(index, specifier, []);
-    throw new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`);
+    const target = this.#modules[index].dynamicImports?.[specifier];
+    if (typeof target !== "number") {
+      throw new Error(`cannot import ${specifier}: import() needs an existing file, in plain quotes`);
+    }
+    await this.#evaluate(target, this.#modules[index]);
+    this.#enter(index);
+    if (this.#modules[target].failed) throw REPORTED;
+    return exportsOf(this.#modules[target]);
   }
 
   /**
-   * What the code that src/host/stamp.rs inserts calls.
-   * @param {number} firstSite
+   * What the code that src/host/prologue.rs and stamp.rs insert calls.
+   * @type {(index: number, module: Module) => object}
    */
-  #stamps(firstSite) {
-    const { made } = this;
+  #helpers(index, module) {
     return {
-      /** @type {(site: number, value: unknown) => unknown} */
-      made(site, value) {
-        // `in` runs no getter of the user's.
-        if (typeof value === "object" && value !== null && "$datoria" in value) {
-          made.push({ value, site: firstSite + site });
-        }
-        return value;
+      /** @type {(name: string, get: () => unknown) => void} */
+      export: (name, get) => {
+        Object.defineProperty(exportsOf(module), name, { enumerable: true, configurable: true, get });
       },
+      imports: () => this.#importAll(index, module),
       /** @param {number} site */
       loop: (site) => {
-        this.loop = firstSite + site;
+        this.loop = module.firstSite + site;
       },
       /** @type {(site: number, value: unknown) => unknown} */
       thrown: (site, value) => {
-        this.#lastThrow = { site: firstSite + site, value };
+        this.#lastThrow = { site: module.firstSite + site, value };
         return value;
       },
-      template,
+      /** @param {number} site */
+      template: (site) => this.#templates.strings(index, module.firstSite, site),
     };
   }
 }
 
-/** @type {(cooked: string[], raw: string[]) => TemplateStringsArray} */
-function template(cooked, raw) {
-  return Object.freeze(Object.assign(cooked, { raw: Object.freeze(raw) }));
+/** @type {(made: Made, firstSite: number) => (site: number, value: unknown) => unknown} */
+function stamper({ values, sites }, firstSite) {
+  return (site, value) => {
+    // `in` runs no getter of the user's.
+    if (typeof value === "object" && value !== null && "$datoria" in value) {
+      values.push(value);
+      sites.push(firstSite + site);
+    }
+    return value;
+  };
+}
+
+/** @type {(module: Module) => Exports} */
+function exportsOf(module) {
+  module.exports ??= /** @type {Exports} */ (Object.create(null));
+  return module.exports;
 }
 
 /** @type {(module: Module, importer?: Module) => boolean} */

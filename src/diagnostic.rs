@@ -1,5 +1,6 @@
 //! Problems in a user's project, each at its place. Every layer reports with these; only `cli` prints them.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -101,6 +102,19 @@ impl Diagnostic {
 
 pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
     diagnostics.iter().any(Diagnostic::is_error)
+}
+
+/// A mistake in a shared value is met once for each use, but told once.
+pub fn drop_repeats(diagnostics: &mut Vec<Diagnostic>) {
+    let mut told = HashSet::new();
+    diagnostics.retain(|diagnostic| told.insert((diagnostic.at.clone(), diagnostic.message.clone())));
+}
+
+/// Each once, in the order of their places.
+pub fn in_order(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    drop_repeats(&mut diagnostics);
+    diagnostics.sort_by(|a, b| a.at.cmp(&b.at));
+    diagnostics
 }
 
 /// "did you mean `x`?" for the nearest candidate, if one is near enough to be a slip of the hand.

@@ -14,6 +14,7 @@ mod model;
 mod plan;
 mod run;
 mod sql;
+mod stack;
 mod testing;
 mod warehouse;
 

@@ -1,15 +1,12 @@
 //! `datoria check`.
 
-use std::collections::HashSet;
-
 use serde_json::json;
 
 use super::report::metadata;
 use super::{Failure, Format, Session, diagnostics, output, session};
 use crate::config::Target;
-use crate::diagnostic::{Diagnostic, has_errors};
+use crate::diagnostic::{Diagnostic, has_errors, in_order};
 use crate::host::{Cache, Sources};
-use crate::plan::Graph;
 use crate::sql::Project;
 use crate::testing::Suite;
 use crate::warehouse::bigquery::BigQuery;
@@ -61,12 +58,9 @@ async fn examine(project: &Project) -> Vec<Diagnostic> {
     if has_errors(&found) {
         suite.unit_tests.clear();
     }
-    found.extend(suite.check(project, &Graph::of(project).0));
+    found.extend(suite.check(project));
     found.extend(metadata::check(project).await);
-    let mut seen = HashSet::new();
-    found.retain(|diagnostic| seen.insert((diagnostic.at.clone(), diagnostic.message.clone())));
-    found.sort_by(|a, b| a.at.cmp(&b.at));
-    found
+    in_order(found)
 }
 
 /// A mistake in the config is a result of `check` like any other.

@@ -74,7 +74,7 @@ impl Session {
         })
     }
 
-    /// The evaluated and validated definitions.
+    /// The definitions as they evaluate. Neither their rules nor their SQL are checked.
     pub fn model(&self) -> Result<Model, Vec<Diagnostic>> {
         host::evaluate(&self.root, self.config.include.as_deref(), &self.config.limits)
     }
@@ -227,13 +227,5 @@ pub(super) fn parse_now(text: &str) -> Result<DateTime<Utc>, String> {
 }
 
 pub(super) fn parse_dataset(text: &str) -> Result<DatasetId, String> {
-    let is_made_of = |part: &str, also: &str| {
-        !part.is_empty() && part.chars().all(|c| c.is_ascii_alphanumeric() || also.contains(c))
-    };
-    match text.rsplit_once('.') {
-        Some((project, name)) if is_made_of(project, "-_.:") && is_made_of(name, "_") => {
-            Ok(DatasetId::new(project, name))
-        }
-        _ => Err("expected project.dataset, such as my-project.scratch".to_owned()),
-    }
+    DatasetId::parse(text).ok_or_else(|| "expected project.dataset, such as my-project.scratch".to_owned())
 }

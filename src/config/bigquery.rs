@@ -87,20 +87,15 @@ impl<'de> Deserialize<'de> for Auth {
     }
 }
 
-fn is_project(id: &str) -> bool {
-    id.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && id.chars().all(|c| c.is_ascii_alphanumeric() || "-_.:".contains(c))
-}
-
 fn project<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     let id = String::deserialize(deserializer)?;
-    if is_project(&id) { Ok(id) } else { Err(Error::custom("expected the id of a Google Cloud project")) }
+    if DatasetId::is_project(&id) { Ok(id) } else { Err(Error::custom("expected the id of a Google Cloud project")) }
 }
 
 fn dataset<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
     let written = String::deserialize(deserializer)?;
-    let (project, name) = written.rsplit_once('.').unwrap_or(("p", &written));
-    if is_project(project) && !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+    let full = if written.contains('.') { written.clone() } else { format!("p.{written}") };
+    if DatasetId::parse(&full).is_some() {
         return Ok(Some(written));
     }
     Err(Error::custom("expected `dataset` or `project.dataset`"))

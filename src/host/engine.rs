@@ -19,13 +19,16 @@ const SCRIPT_STACK_FLAG: &str = "--stack-size=16000";
 const GRACE: Duration = Duration::from_secs(2);
 /// The engine cannot boot in less.
 const SMALLEST_HEAP: u64 = 16 << 20;
+/// About as much as a few thousand jobs take. Below it, collecting cycles costs time and frees little.
+const UNCOLLECTED_BYTES: usize = 48 << 20;
 
 /// Only the last may import: QuickJS's adapter trips an assertion in deno_core when it links a module a second time.
-const SCRIPTS: [(&str, &str); 5] = [
+const SCRIPTS: [(&str, &str); 6] = [
     ("ext:datoria/collect.js", include_str!("../../js/collect.js")),
     ("ext:datoria/console.js", include_str!("../../js/console.js")),
     ("ext:datoria/globals.js", include_str!("../../js/globals.js")),
     ("ext:datoria/modules.js", include_str!("../../js/modules.js")),
+    ("ext:datoria/templates.js", include_str!("../../js/templates.js")),
     ("ext:datoria/main.js", include_str!("../../js/main.js")),
 ];
 
@@ -55,6 +58,9 @@ pub struct Status {
     pub failures: Vec<Failure>,
     /// The environment variables that were read.
     pub variables: Vec<String>,
+    /// The sites of the templates whose texts were looked at.
+    #[serde(rename = "textsRead")]
+    pub texts_read: Vec<usize>,
     /// Whether the same files and variables are sure to give the same again.
     pub repeatable: bool,
 }
@@ -63,7 +69,7 @@ pub struct Status {
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Failure {
     Thrown { module: usize, message: String, stack: String, site: Option<usize> },
-    Export { module: usize, specifier: String, name: String, exports: Vec<String> },
+    Export { module: usize, position: usize, name: String, exports: Vec<String> },
 }
 
 /// What the two threads share in order to stop the isolate.
@@ -83,8 +89,13 @@ impl Brake {
     }
 }
 
+enum Order {
+    Compile { index: u32, code: String, texts: Option<String> },
+    Run { program: String },
+}
+
 pub struct Engine {
-    program: Sender<String>,
+    orders: Sender<Order>,
     outcome: Receiver<Outcome>,
     brake: Arc<Brake>,
     time_limit: Duration,
@@ -93,7 +104,7 @@ pub struct Engine {
 impl Engine {
     /// Returns at once.
     pub fn boot(limits: &Limits) -> Result<Self, Diagnostic> {
-        let (program, programs) = mpsc::channel();
+        let (orders, pending) = mpsc::channel();
         let (outcomes, outcome) = mpsc::channel();
         let brake = Arc::new(Brake::default());
         let heap = usize::try_from(limits.evaluation_bytes.max(SMALLEST_HEAP)).unwrap_or(usize::MAX);
@@ -103,9 +114,18 @@ impl Engine {
         let serve = move || {
             let _context = reactor.enter();
             let mut isolate = Isolate::boot(heap, shared);
-            if let Ok(program) = programs.recv() {
-                // Nobody listens once the grace has run out.
-                let _ = outcomes.send(reactor.block_on(isolate.evaluate(program)));
+            for order in pending {
+                match order {
+                    Order::Compile { index, code, texts } => {
+                        isolate.call("compile", &code, index.into());
+                        texts.and_then(|texts| isolate.call("texts", &texts, index.into()));
+                    }
+                    Order::Run { program } => {
+                        // Nobody listens once the grace has run out.
+                        let _ = outcomes.send(reactor.block_on(isolate.evaluate(program)));
+                        return;
+                    }
+                }
             }
         };
         std::thread::Builder::new()
@@ -113,12 +133,17 @@ impl Engine {
             .stack_size(THREAD_STACK_BYTES)
             .spawn(serve)
             .map_err(fault)?;
-        Ok(Self { program, outcome, brake, time_limit: limits.evaluation_time })
+        Ok(Self { orders, outcome, brake, time_limit: limits.evaluation_time })
+    }
+
+    /// Takes a module's index, code and texts from any thread, and returns at once. If the engine has died, `run` says so.
+    pub fn compiler(&self) -> impl Fn(u32, String, Option<String>) + Sync {
+        let orders = &self.orders;
+        move |index, code, texts| _ = orders.send(Order::Compile { index, code, texts })
     }
 
     pub fn run(self, program: String) -> Outcome {
-        // If the thread has died, receiving says so.
-        let _ = self.program.send(program);
+        let _ = self.orders.send(Order::Run { program });
         let outcome = self.outcome.recv_timeout(self.time_limit).or_else(|error| {
             if error == RecvTimeoutError::Timeout {
                 self.brake.pull(Limit::Time);
@@ -171,12 +196,14 @@ impl Isolate {
             let needs_room = cfg!(feature = "v8") || shared.released.load(Ordering::SeqCst);
             if needs_room { limit.saturating_add(limit / 4) } else { limit }
         });
-        Self { host, runtime, brake }
+        let mut isolate = Self { host, runtime, brake };
+        isolate.call("prepare", "", (heap / 8).min(UNCOLLECTED_BYTES) as f64);
+        isolate
     }
 
     async fn evaluate(&mut self, program: String) -> Outcome {
         let mut outcome = Outcome::default();
-        self.call("start", &program);
+        self.call("start", &program, 0.0);
         drop(program);
         if self.brake.exceeded.get().is_none() {
             let ended = self.runtime.run_event_loop(PollEventLoopOptions::default()).await;
@@ -186,21 +213,23 @@ impl Isolate {
             self.brake.released.store(true, Ordering::SeqCst);
             self.runtime.v8_isolate().cancel_terminate_execution();
         }
-        outcome.status = self.call("status", "").and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
+        outcome.status =
+            self.call("status", "", 0.0).and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
         if outcome.status.finished && self.brake.exceeded.get().is_none() {
-            outcome.graph = self.call("graph", "");
+            outcome.graph = self.call("graph", "", 0.0);
         }
         outcome
     }
 
     /// `None` if the call throws or is stopped.
-    fn call(&mut self, command: &str, argument: &str) -> Option<String> {
+    fn call(&mut self, command: &str, text: &str, number: f64) -> Option<String> {
         let host = self.host.as_ref()?;
         let runtime = &mut self.runtime;
         deno_core::scope!(scope, runtime);
         v8::tc_scope!(let scope, scope);
         let host = v8::Local::<v8::Function>::try_from(v8::Local::new(scope, host)).ok()?;
-        let arguments = [v8::String::new(scope, command)?.into(), v8::String::new(scope, argument)?.into()];
+        let (command, text) = (v8::String::new(scope, command)?, v8::String::new(scope, text)?);
+        let arguments = [command.into(), text.into(), v8::Number::new(scope, number).into()];
         let receiver = v8::undefined(scope).into();
         Some(host.call(scope, receiver, &arguments)?.to_rust_string_lossy(scope))
     }

@@ -7,13 +7,13 @@ use regex::Regex;
 
 use super::engine::{Failure, Limit, Outcome};
 use super::link::{Module, Program};
+use super::prologue::LINES_AHEAD;
 use super::transpile::{Mapping, Unit, transpile};
 use crate::diagnostic::{Diagnostic, Location, did_you_mean};
 use crate::model::Limits;
 
-/// js/modules.js names each module so, and puts one line ahead of its code.
+/// js/main.js names each module so.
 static FRAME: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"datoria:module-(\d+):(\d+):(\d+)").expect("it is valid"));
-const LINES_AHEAD: u32 = 1;
 const CALLERS_SHOWN: usize = 3;
 
 pub fn explain(outcome: &Outcome, program: &Program, limits: &Limits) -> Vec<Diagnostic> {
@@ -63,11 +63,11 @@ impl Explainer<'_> {
             Failure::Thrown { module, message, stack, site } => {
                 self.thrown(message, stack, site.and_then(|site| self.site(site)), self.start_of(*module))
             }
-            Failure::Export { module, specifier, name, exports } => {
-                let imports = self.program.modules.get(*module).into_iter().flat_map(|module| &module.imports);
-                let mut names =
-                    imports.filter(|(import, _)| import.specifier == *specifier).flat_map(|(import, _)| &import.names);
+            Failure::Export { module, position, name, exports } => {
+                let import = self.program.modules.get(*module).and_then(|module| module.imports.get(*position));
+                let (specifier, names) = import.map_or(("", &[][..]), |(it, _)| (&it.specifier, &it.names));
                 let at = names
+                    .iter()
                     .find(|(imported, _)| imported == name)
                     .and_then(|(_, place)| self.program.sites.location(*place));
                 Diagnostic::error("missing-import", format!("`{specifier}` does not export `{name}`"))

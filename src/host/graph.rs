@@ -3,28 +3,38 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt;
+use std::rc::Rc;
 
 use serde::de::{self, Deserialize, Deserializer, SeqAccess, Visitor};
 
-#[derive(serde::Deserialize)]
+use super::places::Sites;
+
 pub struct Graph<'a> {
     /// The module, the path from its exports, and the value.
-    #[serde(borrow)]
     pub exports: Vec<(usize, String, Slot<'a>)>,
-    #[serde(borrow)]
     pub nodes: Vec<Node<'a>>,
 }
 
-#[derive(serde::Deserialize)]
 pub struct Node<'a> {
     pub kind: Kind,
     pub site: Option<usize>,
     /// An object's, one for each slot.
-    #[serde(borrow)]
-    pub keys: Option<Vec<Slot<'a>>>,
-    #[serde(borrow)]
+    pub keys: Option<Rc<[String]>>,
     pub slots: Vec<Slot<'a>>,
 }
+
+/// Objects that have the same keys share a shape.
+#[derive(serde::Deserialize)]
+struct Wire<'a> {
+    #[serde(borrow)]
+    exports: Vec<(usize, String, Slot<'a>)>,
+    shapes: Vec<(Kind, Option<Rc<[String]>>)>,
+    #[serde(borrow)]
+    nodes: WireNodes<'a>,
+}
+
+/// Each node's shape, site and slots, which follow each other in one list.
+struct WireNodes<'a>(Vec<(usize, Option<usize>, Vec<Slot<'a>>)>);
 
 #[derive(PartialEq)]
 pub enum Slot<'a> {
@@ -85,14 +95,26 @@ pub enum Kind {
 impl<'a> Node<'a> {
     /// Without the SDK's tag, which is the node's kind.
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Slot<'a>)> {
-        self.keys.iter().flatten().zip(&self.slots).filter_map(|(key, slot)| match key {
-            Slot::String(key) if key != "$datoria" => Some((key.as_ref(), slot)),
-            _ => None,
-        })
+        let keys = self.keys.as_deref().unwrap_or_default().iter().map(String::as_str);
+        keys.zip(&self.slots).filter(|(key, _)| *key != "$datoria")
     }
 }
 
 impl<'a> Graph<'a> {
+    pub fn parse(json: &'a str, sites: &'a Sites) -> Result<Self, serde_json::Error> {
+        let Wire { exports, shapes, nodes } = serde_json::from_str(json)?;
+        let node = |(shape, site, mut slots): (usize, Option<usize>, Vec<_>)| {
+            let (kind, keys) = shapes.get(shape).cloned().ok_or_else(|| de::Error::custom("a node has no shape"))?;
+            // A list that has a site is the texts of the template there.
+            if let (Kind::Array, Some(site)) = (kind, site.and_then(|site| sites.sites.get(site))) {
+                slots.extend(site.texts().iter().map(|text| Slot::String(Cow::Borrowed(text))));
+                return Ok(Node { kind, site: None, keys, slots });
+            }
+            Ok(Node { kind, site, keys, slots })
+        };
+        Ok(Self { exports, nodes: nodes.0.into_iter().map(node).collect::<Result<_, serde_json::Error>>()? })
+    }
+
     pub fn node(&self, slot: &Slot) -> Option<&Node<'a>> {
         match slot {
             Slot::Node(index) => self.nodes.get(*index),
@@ -137,6 +159,32 @@ impl<'a> Graph<'a> {
     }
 }
 
+impl<'de: 'a, 'a> Deserialize<'de> for WireNodes<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(NodesVisitor)
+    }
+}
+
+struct NodesVisitor;
+
+impl<'de> Visitor<'de> for NodesVisitor {
+    type Value = WireNodes<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a shape, a site and slots for each node")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        let mut nodes = Vec::new();
+        while let Some(shape) = items.next_element()? {
+            let rest = items.next_element()?.zip(items.next_element()?);
+            let (site, slots) = rest.ok_or_else(|| de::Error::invalid_length(nodes.len(), &self))?;
+            nodes.push((shape, site, slots));
+        }
+        Ok(WireNodes(nodes))
+    }
+}
+
 impl<'de: 'a, 'a> Deserialize<'de> for Slot<'a> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(SlotVisitor)
@@ -149,7 +197,7 @@ impl<'de> Visitor<'de> for SlotVisitor {
     type Value = Slot<'de>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a JSON scalar, or a node's index in brackets")
+        f.write_str("a node's index, a number in brackets, or another JSON scalar")
     }
 
     fn visit_unit<E>(self) -> Result<Self::Value, E> {
@@ -160,16 +208,8 @@ impl<'de> Visitor<'de> for SlotVisitor {
         Ok(Slot::Bool(value))
     }
 
-    fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
-        Ok(Slot::Number(value as f64))
-    }
-
-    fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
-        Ok(Slot::Number(value as f64))
-    }
-
-    fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
-        Ok(Slot::Number(value))
+    fn visit_u64<E>(self, index: u64) -> Result<Self::Value, E> {
+        Ok(Slot::Node(index as usize))
     }
 
     fn visit_borrowed_str<E>(self, value: &'de str) -> Result<Self::Value, E> {
@@ -181,6 +221,6 @@ impl<'de> Visitor<'de> for SlotVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        items.next_element()?.map(Slot::Node).ok_or_else(|| de::Error::invalid_length(0, &self))
+        items.next_element()?.map(Slot::Number).ok_or_else(|| de::Error::invalid_length(0, &self))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
@@ -9,9 +10,10 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::cache::Digest;
 use super::places::{Place, Sites};
 use super::resolve::Resolver;
-use super::transpile::{Import, Transpiled, Unit, transpile};
+use super::transpile::{Import, ImportKind, Transpiled, Unit, transpile};
 use super::{encoding, sdk};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::model::Limits;
@@ -31,11 +33,11 @@ pub struct Module {
     pub text: String,
     /// Of the file's bytes. The SDK's modules have none.
     pub hash: Option<blake3::Hash>,
-    /// `None` if it has a fault, which has been reported.
-    code: Option<String>,
     /// Each with the index of the module that it means.
     pub imports: Vec<(Import, Option<usize>)>,
-    first_site: usize,
+    /// Its own, among the program's.
+    pub sites: Range<usize>,
+    pub logic: Digest,
 }
 
 impl Module {
@@ -49,8 +51,11 @@ fn is_library(path: &Path) -> bool {
     path.is_relative() || path.components().any(|part| part.as_os_str() == "node_modules")
 }
 
-pub fn link(root: &Path, entries: &[PathBuf], limits: &Limits) -> (Program, Vec<Diagnostic>) {
-    let linker = Linker { root, limits, resolver: Resolver::new() };
+/// Takes the index, the code and the texts of each module that has no fault, as soon as it is known.
+type Deliver<'a> = &'a (dyn Fn(u32, String, Option<String>) + Sync);
+
+pub fn link(root: &Path, entries: &[PathBuf], limits: &Limits, deliver: Deliver) -> (Program, Vec<Diagnostic>) {
+    let linker = Linker { root, limits, deliver, resolver: Resolver::new() };
     let mut program = Program { entries: entries.len(), ..Program::default() };
     let mut paths: IndexSet<PathBuf> = entries.iter().cloned().collect();
     let mut faults = Vec::new();
@@ -59,17 +64,16 @@ pub fn link(root: &Path, entries: &[PathBuf], limits: &Limits) -> (Program, Vec<
         let round = (program.modules.len()..paths.len()).into_par_iter();
         for mut loaded in round.map(|index| linker.load(index as u32, &paths[index])).collect::<Vec<_>>() {
             faults.append(&mut loaded.faults);
-            let is_sound = loaded.transpiled.is_some();
-            let Transpiled { code, imports, sites, type_names, .. } = loaded.transpiled.unwrap_or_default();
+            let Transpiled { imports, sites, type_names, .. } = loaded.transpiled.unwrap_or_default();
             let targets = loaded.targets.into_iter().map(|target| target.map(|path| paths.insert_full(path).0));
             let imports = imports.into_iter().zip(targets).collect();
             program.modules.push(Module {
                 path: paths[program.modules.len()].clone(),
                 text: loaded.text,
                 hash: loaded.hash,
-                code: is_sound.then_some(code),
                 imports,
-                first_site: program.sites.sites.len(),
+                sites: program.sites.sites.len()..program.sites.sites.len() + sites.len(),
+                logic: loaded.logic,
             });
             program.sites.files.push(loaded.name);
             program.sites.sites.extend(sites);
@@ -82,6 +86,7 @@ pub fn link(root: &Path, entries: &[PathBuf], limits: &Limits) -> (Program, Vec<
 struct Linker<'a> {
     root: &'a Path,
     limits: &'a Limits,
+    deliver: Deliver<'a>,
     resolver: Resolver,
 }
 
@@ -90,6 +95,7 @@ struct Loaded {
     name: Arc<str>,
     text: String,
     hash: Option<blake3::Hash>,
+    logic: Digest,
     transpiled: Option<Transpiled>,
     targets: Vec<Option<PathBuf>>,
     faults: Vec<Diagnostic>,
@@ -110,7 +116,11 @@ impl Linker<'_> {
             Err(fault) => return Loaded { faults: vec![fault.at(Location::new(name, 1, 1))], ..loaded },
         }
         match transpile(&Unit { index, path, text: &loaded.text, is_library: is_library(path) }, false) {
-            Ok(transpiled) => loaded.transpiled = Some(transpiled),
+            Ok(mut transpiled) => {
+                loaded.logic = transpiled.logic();
+                (self.deliver)(index, std::mem::take(&mut transpiled.code), transpiled.texts.take());
+                loaded.transpiled = Some(transpiled);
+            }
             Err(errors) => loaded.faults.extend(
                 errors
                     .into_iter()
@@ -120,7 +130,9 @@ impl Linker<'_> {
         for import in loaded.transpiled.iter().flat_map(|transpiled| &transpiled.imports) {
             let target = self.resolver.resolve(path, &import.specifier).and_then(importable);
             loaded.targets.push(target.as_ref().ok().cloned());
-            loaded.faults.extend(target.err().filter(|_| !import.is_dynamic).map(|fault| fault.at(at(import.place))));
+            loaded.faults.extend(
+                target.err().filter(|_| import.kind != ImportKind::Dynamic).map(|fault| fault.at(at(import.place))),
+            );
         }
         loaded
     }
@@ -136,12 +148,18 @@ impl Linker<'_> {
                 Diagnostic::error("limit", format!("{name} is over the limit of {limit} bytes for a source file"));
             return Err(fault.help("raise `limits.sourceFileSize` in the config".to_owned()).into());
         };
-        let mut text = encoding::decode(&bytes).map_err(unreadable)?;
-        if text.contains('\r') {
-            text = text.replace("\r\n", "\n").replace('\r', "\n");
-        }
-        Ok((text, Some(blake3::hash(&bytes))))
+        Ok((text_of(&bytes).map_err(unreadable)?, Some(blake3::hash(&bytes))))
     }
+}
+
+fn text_of(bytes: &[u8]) -> Result<String, String> {
+    let text = encoding::decode(bytes)?;
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+/// A module of an earlier program, with other bytes. `None` if they have a fault.
+pub fn transpile_again(index: u32, path: &Path, bytes: &[u8]) -> Option<Transpiled> {
+    transpile(&Unit { index, path, text: &text_of(bytes).ok()?, is_library: is_library(path) }, false).ok()
 }
 
 /// `None` if the file is longer than `limit`.
@@ -182,17 +200,34 @@ impl Program {
         #[derive(Serialize)]
         #[serde(rename_all = "camelCase")]
         struct WireModule<'a> {
-            code: Option<&'a str>,
             url: String,
-            imports: BTreeMap<&'a str, Option<usize>>,
+            is_sdk: bool,
+            imports: Vec<(Option<usize>, Taken<'a>)>,
+            #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+            dynamic_imports: BTreeMap<&'a str, Option<usize>>,
             first_site: usize,
         }
+        #[derive(Serialize)]
+        enum Taken<'a> {
+            #[serde(rename = "*")]
+            All,
+            #[serde(untagged)]
+            Names(Vec<&'a str>),
+        }
 
-        let modules = self.modules.iter().map(|module| WireModule {
-            code: module.code.as_deref(),
-            url: format!("file://{}", module.path.display()),
-            imports: module.imports.iter().map(|(import, target)| (import.specifier.as_str(), *target)).collect(),
-            first_site: module.first_site,
+        let modules = self.modules.iter().map(|module| {
+            let (mut imports, mut dynamic_imports) = (Vec::new(), BTreeMap::new());
+            for (Import { specifier, names, kind, .. }, target) in &module.imports {
+                match kind {
+                    ImportKind::Static => {
+                        imports.push((*target, Taken::Names(names.iter().map(|it| &*it.0).collect())))
+                    }
+                    ImportKind::Forwarded => imports.push((*target, Taken::All)),
+                    ImportKind::Dynamic => _ = dynamic_imports.insert(specifier.as_str(), *target),
+                }
+            }
+            let (url, is_sdk) = (format!("file://{}", module.path.display()), module.path.is_relative());
+            WireModule { url, is_sdk, imports, dynamic_imports, first_site: module.sites.start }
         });
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let wire = WireProgram {

@@ -8,13 +8,14 @@ use oxc::ast_visit::{VisitMut, walk_mut};
 use oxc::span::SPAN;
 
 pub fn replace_continues<'a>(allocator: &'a Allocator, program: &mut Program<'a>) {
-    Loops { allocator, labels: Vec::new() }.visit_program(program);
+    Loops { allocator, labels: Vec::new(), count: 0 }.visit_program(program);
 }
 
 struct Loops<'a> {
     allocator: &'a Allocator,
     /// Those that stand right before the next statement.
     labels: Vec<String>,
+    count: usize,
 }
 
 impl<'a> VisitMut<'a> for Loops<'a> {
@@ -25,7 +26,8 @@ impl<'a> VisitMut<'a> for Loops<'a> {
                 self.labels = [labels, vec![labeled.label.name.to_string()]].concat()
             }
             Statement::ForStatement(it) if matches!(it.init, Some(ForStatementInit::VariableDeclaration(_))) => {
-                let exit = self.allocator.alloc_str(&format!("__round{}", it.span.start));
+                self.count += 1;
+                let exit = self.allocator.alloc_str(&format!("__round{}", self.count));
                 let mut continues =
                     Continues { ast: AstBuilder::new(self.allocator), labels, exit, depth: 0, found: false };
                 continues.visit_statement(&mut it.body);

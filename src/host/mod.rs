@@ -1,7 +1,8 @@
 //! Finds, transpiles and evaluates a project's TypeScript, and yields its `Model`.
 //!
 //! `discover` lists the files and `link` transpiles them and all that they import. `engine` runs the result, which gives
-//! a `graph` of JavaScript values; `read` turns that into the model. `cache` skips all but the first step and the last.
+//! a `graph` of JavaScript values; `read` turns that into the model. While its `inputs` hold, the graph
+//! comes from the `cache`.
 
 mod cache;
 mod discover;
@@ -10,16 +11,17 @@ mod engine;
 mod failure;
 mod function;
 mod graph;
+mod inputs;
 mod link;
 mod loops;
 mod places;
+mod prologue;
 mod read;
 mod resolve;
 mod sdk;
 mod stamp;
 mod transpile;
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub use cache::{Cache, Key};
@@ -27,11 +29,14 @@ pub use encoding::decode;
 pub use function::{JsFailure, JsFunction};
 pub use sdk::FILES as SDK_FILES;
 
-use crate::diagnostic::{Diagnostic, has_errors};
+use crate::diagnostic::{Diagnostic, has_errors, in_order};
 use crate::model::{self, Limits, Model};
-use cache::Inputs;
 use engine::Engine;
+use inputs::{Earlier, Inputs};
 use places::Sites;
+
+/// The name of the last evaluation in the cache.
+const CACHED: &str = "definitions";
 
 /// Sets what the JavaScript engine reads from the environment. Call it before any thread starts.
 pub fn prepare_process() {
@@ -57,8 +62,7 @@ pub struct Sources<'a> {
     cache: Cache,
     /// Of all that is known before any file is read.
     setting: Option<Key>,
-    /// Of an earlier evaluation that still holds.
-    unchanged: Option<Key>,
+    earlier: Option<Earlier>,
 }
 
 impl<'a> Sources<'a> {
@@ -67,13 +71,13 @@ impl<'a> Sources<'a> {
         let entries = discover::entries(&root, include)?;
         let cache = Cache::of(&root);
         let setting = cache::setting(&root, &entries, limits);
-        let unchanged = setting.and_then(|setting| Inputs::unchanged(&cache, setting, limits));
-        Ok(Self { root, entries, limits, cache, setting, unchanged })
+        let earlier = setting.and_then(|setting| Earlier::recall(&cache, setting, limits));
+        Ok(Self { root, entries, limits, cache, setting, earlier })
     }
 
     /// The key that `evaluate` will give, if it can be told without evaluating.
     pub fn unchanged(&self) -> Option<Key> {
-        self.unchanged
+        self.earlier.as_ref().filter(|earlier| earlier.is_unchanged()).map(|earlier| earlier.key)
     }
 
     /// The model, and a key that changes whenever the model may. There is none if the definitions read the clock.
@@ -81,26 +85,32 @@ impl<'a> Sources<'a> {
         if self.entries.is_empty() {
             return Ok((Model::default(), None));
         }
-        if let Some(bytes) = self.unchanged.and_then(|key| self.cache.recall("definitions", key))
-            && let Ok((sites, graph)) = postcard::from_bytes::<(Sites, &str)>(&bytes)
+        if let Some(earlier) = &self.earlier
+            && let Some(bytes) = self.cache.recall(CACHED, earlier.key)
+            && let Ok((mut sites, graph)) = postcard::from_bytes::<(Sites, &str)>(&bytes)
+            && earlier.update(&mut sites).is_some()
         {
-            return Ok((finish(graph, &sites, Vec::new())?, self.unchanged));
+            let model = finish(graph, &sites, Vec::new())?;
+            return Ok((model, self.unchanged().or_else(|| self.remember(&earlier.inputs, &sites, graph))));
         }
 
-        // The engine boots while the files are transpiled.
+        // The engine boots and compiles while the files are transpiled.
         let engine = Engine::boot(self.limits).map_err(|fault| vec![fault])?;
-        let (program, mut faults) = link::link(&self.root, &self.entries, self.limits);
+        let (program, mut faults) = link::link(&self.root, &self.entries, self.limits, &engine.compiler());
         let outcome = engine.run(program.to_json());
         faults.extend(failure::explain(&outcome, &program, self.limits));
-        let Some(graph) = &outcome.graph else { return Err(distinct(faults)) };
+        let Some(graph) = &outcome.graph else { return Err(in_order(faults)) };
         let model = finish(graph, &program.sites, faults)?;
 
-        let key = self.setting.filter(|_| outcome.status.repeatable).and_then(|setting| {
-            let key = Inputs::of(&program, &outcome.status.variables).remember(&self.cache, setting)?;
-            self.cache.remember("definitions", key, &postcard::to_stdvec(&(&program.sites, graph)).ok()?);
-            Some(key)
-        });
-        Ok((model, key))
+        let inputs =
+            (self.setting.is_some() && outcome.status.repeatable).then(|| Inputs::of(&program, &outcome.status));
+        Ok((model, inputs.and_then(|inputs| self.remember(&inputs, &program.sites, graph))))
+    }
+
+    fn remember(&self, inputs: &Inputs, sites: &Sites, graph: &str) -> Option<Key> {
+        let key = inputs.remember(&self.cache, self.setting?)?;
+        self.cache.remember(CACHED, key, &postcard::to_stdvec(&(sites, graph)).ok()?);
+        Some(key)
     }
 }
 
@@ -111,13 +121,5 @@ fn finish(graph: &str, sites: &Sites, mut faults: Vec<Diagnostic>) -> Result<Mod
         return Ok(model);
     }
     faults.extend(model::validate(&model));
-    Err(distinct(faults))
-}
-
-/// In the order of their places. A fault in a shared value is met once for each use, but told once.
-fn distinct(mut faults: Vec<Diagnostic>) -> Vec<Diagnostic> {
-    let mut told = HashSet::new();
-    faults.retain(|fault| told.insert((fault.at.clone(), fault.message.clone())));
-    faults.sort_by(|a, b| a.at.cmp(&b.at));
-    faults
+    Err(in_order(faults))
 }

@@ -27,14 +27,19 @@ pub enum Parts {
     None,
     /// The keys of the object that is written here, or passed here.
     Keys(Vec<(String, Place)>),
-    /// Where each text of a tagged template starts, and where each interpolated expression is.
+    /// A tagged template's texts as typed, where each starts, and where each interpolated expression is.
     Template {
+        raw: Vec<String>,
         texts: Vec<Place>,
         values: Vec<Place>,
     },
 }
 
 impl Site {
+    pub fn texts(&self) -> &[String] {
+        if let Parts::Template { raw, .. } = &self.parts { raw } else { &[] }
+    }
+
     pub fn key(&self, name: &str) -> Option<Place> {
         let Parts::Keys(keys) = &self.parts else { return None };
         keys.iter().find(|(key, _)| key == name).map(|(_, place)| *place)

@@ -1,27 +1,43 @@
 //! Makes a module report where its values come from, which is far cheaper than capturing stacks, and exact.
 //!
-//! `f(x)` becomes `__datoria.made(7, f(x))`, where 7 is a `Site`. js/modules.js holds the other side.
+//! `f(x)` becomes `__datoria_made(7, f(x))`, where 7 is a `Site`. A tagged template becomes a call, and its texts
+//! leave the code. js/modules.js and js/templates.js hold the other side.
+
+use std::collections::BTreeMap;
 
 use oxc::allocator::{Allocator, ArenaVec, TakeIn};
 use oxc::ast::ast::{
-    Argument, ArrayExpressionElement, ChainExpression, Expression, IdentifierName, NumberBase, ObjectExpression,
-    ObjectPropertyKind, Program, Statement, TaggedTemplateExpression,
+    Argument, ChainExpression, Expression, NumberBase, ObjectExpression, ObjectPropertyKind, Program, Statement,
+    TaggedTemplateExpression,
 };
 use oxc::ast::builder::AstBuilder;
 use oxc::ast_visit::{VisitMut, walk_mut};
 use oxc::span::{GetSpan, SPAN, Span};
 
 use super::places::{Lines, Parts, Place, Site};
+use super::prologue::{MADE, helper};
 
-/// QuickJS's adapter rewrites these wherever they stand in a source, even inside a string.
-pub const REWRITTEN_BY_ENGINE: [&str; 2] = ["import.source", "import.defer"];
+pub struct Stamps {
+    pub sites: Vec<Site>,
+    /// By site.
+    pub texts: BTreeMap<usize, Texts>,
+}
+
+/// As js/templates.js takes them.
+#[derive(serde::Serialize)]
+pub struct Texts {
+    raw: Vec<String>,
+    /// Only where they differ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cooked: Option<Vec<Option<String>>>,
+}
 
 /// In a library only templates are stamped, so what it defines is placed at the user's call.
-pub fn stamp<'a>(allocator: &'a Allocator, program: &mut Program<'a>, lines: &Lines, is_library: bool) -> Vec<Site> {
-    let mut stamper =
-        Stamper { ast: AstBuilder::new(allocator), lines, is_library, in_chain: false, sites: Vec::new() };
+pub fn stamp<'a>(allocator: &'a Allocator, program: &mut Program<'a>, lines: &Lines, is_library: bool) -> Stamps {
+    let stamps = Stamps { sites: Vec::new(), texts: BTreeMap::new() };
+    let mut stamper = Stamper { ast: AstBuilder::new(allocator), lines, is_library, in_chain: false, stamps };
     stamper.visit_program(program);
-    stamper.sites
+    stamper.stamps
 }
 
 struct Stamper<'a, 'l> {
@@ -30,7 +46,7 @@ struct Stamper<'a, 'l> {
     is_library: bool,
     /// Wrapping a call inside `a?.b().c` would end its short circuit.
     in_chain: bool,
-    sites: Vec<Site>,
+    stamps: Stamps,
 }
 
 impl<'a> VisitMut<'a> for Stamper<'a, '_> {
@@ -42,14 +58,15 @@ impl<'a> VisitMut<'a> for Stamper<'a, '_> {
         walk_mut::walk_expression(self, expression);
         self.in_chain = in_chain;
 
+        // Half of a character cannot leave the code.
         if let Expression::TaggedTemplateExpression(template) = expression
-            && is_fragile(template)
+            && !template.quasi.quasis.iter().any(|text| text.lone_surrogates)
         {
-            *expression = self.spelt_out(template);
+            *expression = self.as_call(template);
         }
         if let Some(parts) = parts {
             let value = expression.take_in(&self.ast);
-            *expression = self.report("made", span, parts, Some(value));
+            *expression = self.report(Expression::new_identifier(SPAN, MADE, &self.ast), span, parts, Some(value));
         }
     }
 
@@ -71,12 +88,12 @@ impl<'a> VisitMut<'a> for Stamper<'a, '_> {
             Statement::ForOfStatement(it) => &mut it.body,
             Statement::ThrowStatement(it) => {
                 let value = it.argument.take_in(&self.ast);
-                it.argument = self.report("thrown", keyword, Parts::None, Some(value));
+                it.argument = self.report(helper("thrown", &self.ast), keyword, Parts::None, Some(value));
                 return;
             }
             _ => return,
         };
-        let report = self.report("loop", keyword, Parts::None, None);
+        let report = self.report(helper("loop", &self.ast), keyword, Parts::None, None);
         let statements = [Statement::new_expression_statement(SPAN, report, &self.ast), body.take_in(&self.ast)];
         *body = Statement::new_block_statement(SPAN, statements, &self.ast);
     }
@@ -87,6 +104,7 @@ impl<'a> Stamper<'a, '_> {
     fn parts_of(&self, expression: &Expression<'a>) -> Option<Parts> {
         match expression {
             Expression::TaggedTemplateExpression(tagged) => Some(Parts::Template {
+                raw: raw_texts(tagged),
                 texts: tagged.quasi.quasis.iter().map(|text| self.place(Span::empty(text.span.start))).collect(),
                 values: tagged.quasi.expressions.iter().map(|value| self.place(value.span())).collect(),
             }),
@@ -121,25 +139,18 @@ impl<'a> Stamper<'a, '_> {
 
     fn report(
         &mut self,
-        name: &'static str,
+        callee: Expression<'a>,
         span: Span,
         parts: Parts,
         value: Option<Expression<'a>>,
     ) -> Expression<'a> {
-        let site = Expression::new_numeric_literal(SPAN, self.sites.len() as f64, None, NumberBase::Decimal, &self.ast);
-        self.sites.push(Site { place: self.place(span), parts });
-        self.call(SPAN, self.helper(name), std::iter::once(site).chain(value))
+        let site = self.next_site();
+        self.stamps.sites.push(Site { place: self.place(span), parts });
+        self.call(SPAN, callee, std::iter::once(site).chain(value))
     }
 
-    fn helper(&self, name: &'static str) -> Expression<'a> {
-        let host = Expression::new_identifier(SPAN, "__datoria", &self.ast);
-        Expression::new_static_member_expression(
-            SPAN,
-            host,
-            IdentifierName::new(SPAN, name, &self.ast),
-            false,
-            &self.ast,
-        )
+    fn next_site(&self) -> Expression<'a> {
+        Expression::new_numeric_literal(SPAN, self.stamps.sites.len() as f64, None, NumberBase::Decimal, &self.ast)
     }
 
     fn call(
@@ -152,26 +163,18 @@ impl<'a> Stamper<'a, '_> {
         Expression::new_call_expression(span, callee, None, arguments, false, &self.ast)
     }
 
-    /// The call that a tagged template stands for, with its texts as strings, which survive being escaped.
-    fn spelt_out(&self, tagged: &mut TaggedTemplateExpression<'a>) -> Expression<'a> {
-        let texts = [true, false].map(|cooked| {
-            let items = tagged.quasi.quasis.iter().map(|text| {
-                let text = text.value.cooked.filter(|_| cooked).unwrap_or(text.value.raw);
-                ArrayExpressionElement::from(Expression::new_string_literal(SPAN, text, None, &self.ast))
-            });
-            Expression::new_array_expression(SPAN, ArenaVec::from_iter_in(items, &self.ast), &self.ast)
-        });
-        let strings = self.call(SPAN, self.helper("template"), texts.into_iter());
+    /// The call that the template of the next site stands for.
+    fn as_call(&mut self, tagged: &mut TaggedTemplateExpression<'a>) -> Expression<'a> {
+        let raw = raw_texts(tagged);
+        let cooked = tagged.quasi.quasis.iter().map(|text| text.value.cooked.map(|text| text.to_string()));
+        let cooked = raw.iter().any(|text| text.contains('\\')).then(|| cooked.collect());
+        self.stamps.texts.insert(self.stamps.sites.len(), Texts { raw, cooked });
+        let strings = self.call(SPAN, helper("template", &self.ast), std::iter::once(self.next_site()));
         let values = tagged.quasi.expressions.take_in(&self.ast);
         self.call(tagged.span, tagged.tag.take_in(&self.ast), std::iter::once(strings).chain(values))
     }
 }
 
-/// A tag sees the raw text, so any escape that is added on the way to the engine would reach the SQL.
-fn is_fragile(tagged: &TaggedTemplateExpression) -> bool {
-    tagged.quasi.quasis.iter().any(|text| {
-        let raw = text.value.raw.as_str();
-        // oxc writes `</script` as `<\/script`.
-        raw.contains("</") || REWRITTEN_BY_ENGINE.iter().any(|phrase| raw.contains(phrase))
-    })
+fn raw_texts(tagged: &TaggedTemplateExpression) -> Vec<String> {
+    tagged.quasi.quasis.iter().map(|text| text.value.raw.to_string()).collect()
 }

@@ -1,4 +1,4 @@
-//! Turns one TypeScript, JavaScript or JSON file into the body of a function that js/modules.js can run.
+//! Turns one TypeScript, JavaScript or JSON file into a function that js/modules.js can run.
 
 use std::path::Path;
 
@@ -13,15 +13,18 @@ use oxc::parser::Parser;
 use oxc::semantic::SemanticBuilder;
 use oxc::span::{GetSpan, SourceType, Span};
 use oxc::transformer::{TransformOptions, Transformer};
-use oxc::transformer_plugins::ModuleRunnerTransform;
 
+use super::cache::Digest;
 use super::loops::replace_continues;
 use super::places::{Lines, Place, Site};
-use super::stamp::{REWRITTEN_BY_ENGINE, stamp};
+use super::prologue;
+use super::stamp::{Stamps, stamp};
 
 /// oxc recurses once or more for each level of nesting, and any character may open one.
 const STACK_PER_BYTE: usize = 4096;
 const LARGEST_STACK: usize = 2 << 30;
+/// QuickJS's adapter rewrites these wherever they stand in a source, even inside a string.
+const REWRITTEN_BY_ENGINE: [&str; 2] = ["import.source", "import.defer"];
 
 pub struct Unit<'a> {
     pub index: u32,
@@ -33,6 +36,9 @@ pub struct Unit<'a> {
 #[derive(Default)]
 pub struct Transpiled {
     pub code: String,
+    /// Of its tagged templates, as JSON.
+    pub texts: Option<String>,
+    /// The statements in their order, and then each `import()`.
     pub imports: Vec<Import>,
     pub sites: Vec<Site>,
     /// The types that it declares, which another module may export again without saying `type`.
@@ -41,12 +47,31 @@ pub struct Transpiled {
     pub mappings: Vec<Mapping>,
 }
 
+impl Transpiled {
+    /// Of all that the engine is told about the module, but its texts.
+    pub fn logic(&self) -> Digest {
+        let imports = self.imports.iter().map(|import| {
+            (&import.specifier, import.kind, import.names.iter().map(|(name, _)| name).collect::<Vec<_>>())
+        });
+        let told = (&self.code, imports.collect::<Vec<_>>(), &self.type_names, self.sites.len());
+        blake3::hash(&postcard::to_stdvec(&told).expect("strings and numbers serialize")).into()
+    }
+}
+
 pub struct Import {
     pub specifier: String,
     pub place: Place,
     pub names: Vec<(String, Place)>,
+    pub kind: ImportKind,
+}
+
+#[derive(Clone, Copy, PartialEq, serde::Serialize)]
+pub enum ImportKind {
+    Static,
+    /// `export * from`.
+    Forwarded,
     /// An `import()`, which may never run.
-    pub is_dynamic: bool,
+    Dynamic,
 }
 
 /// Lines and columns from 0, with columns in UTF-16 units.
@@ -93,18 +118,18 @@ fn script(unit: &Unit, with_mappings: bool) -> Result<Transpiled, Vec<SyntaxErro
         passed(transformer.build_with_scoping(scoping, &mut program).diagnostics)?;
     }
 
+    separate_default_imports(&allocator, &mut program);
     let mut imports = Imports { lines: &lines, found: Vec::new() };
     program.body.iter().for_each(|statement| imports.add_static(statement));
+    let import_statements = imports.found.len();
     if has_dynamic_imports {
         imports.visit_program(&program);
     }
-    separate_default_imports(&allocator, &mut program);
     if unit.text.contains("continue") {
         replace_continues(&allocator, &mut program);
     }
-    let sites = stamp(&allocator, &mut program, &lines, unit.is_library);
-    let scoping = SemanticBuilder::new().build(&program).semantic.into_scoping();
-    ModuleRunnerTransform::new().transform(&allocator, &mut program, scoping);
+    let Stamps { sites, texts } = stamp(&allocator, &mut program, &lines, unit.is_library);
+    prologue::replace_imports_and_exports(&allocator, &mut program);
 
     let options = CodegenOptions {
         comments: CommentOptions::disabled(),
@@ -117,7 +142,9 @@ fn script(unit: &Unit, with_mappings: bool) -> Result<Transpiled, Vec<SyntaxErro
         source: (token.get_src_line(), token.get_src_col()),
     });
     let mappings = mappings.collect();
-    Ok(Transpiled { code: hidden_from_engine(generated.code), imports: imports.found, sites, type_names, mappings })
+    let code = prologue::function(&hidden_from_engine(generated.code), import_statements);
+    let texts = (!texts.is_empty()).then(|| serde_json::to_string(&texts).expect("strings serialize"));
+    Ok(Transpiled { code, texts, imports: imports.found, sites, type_names, mappings })
 }
 
 fn json(unit: &Unit) -> Result<Transpiled, SyntaxError> {
@@ -132,7 +159,7 @@ fn json(unit: &Unit) -> Result<Transpiled, SyntaxError> {
         "const data = JSON.parse({}); Object.assign(__vite_ssr_exports__, Array.isArray(data) ? {{}} : data, {{ default: data }});",
         serde_json::Value::from(unit.text),
     );
-    Ok(Transpiled { code: hidden_from_engine(code), ..Transpiled::default() })
+    Ok(Transpiled { code: prologue::function(&hidden_from_engine(code), 0), ..Transpiled::default() })
 }
 
 /// Spells the dot of each phrase that the engine would rewrite as an escape, which is the same inside any string.
@@ -190,10 +217,10 @@ struct Imports<'l> {
 }
 
 impl Imports<'_> {
-    fn add(&mut self, source: &StringLiteral, names: Vec<(String, Span)>, is_dynamic: bool) {
+    fn add(&mut self, source: &StringLiteral, names: Vec<(String, Span)>, kind: ImportKind) {
         let place = |span: Span| self.lines.place(span.start, span.end);
         let names = names.into_iter().map(|(name, span)| (name, place(span))).collect();
-        self.found.push(Import { specifier: source.value.to_string(), place: place(source.span), names, is_dynamic });
+        self.found.push(Import { specifier: source.value.to_string(), place: place(source.span), names, kind });
     }
 
     fn add_static(&mut self, statement: &Statement) {
@@ -206,13 +233,16 @@ impl Imports<'_> {
                     ImportDeclarationSpecifier::ImportDefaultSpecifier(it) => Some(("default".to_owned(), it.span)),
                     ImportDeclarationSpecifier::ImportNamespaceSpecifier(_) => None,
                 });
-                self.add(&import.source, names.collect(), false);
+                self.add(&import.source, names.collect(), ImportKind::Static);
             }
             Statement::ExportFromDeclaration(export) => {
                 let names = export.specifiers.iter().map(|it| (it.local.name().to_string(), it.local.span()));
-                self.add(&export.source, names.collect(), false);
+                self.add(&export.source, names.collect(), ImportKind::Static);
             }
-            Statement::ExportAllDeclaration(export) => self.add(&export.source, Vec::new(), false),
+            Statement::ExportAllDeclaration(export) => {
+                let kind = if export.exported.is_some() { ImportKind::Static } else { ImportKind::Forwarded };
+                self.add(&export.source, Vec::new(), kind);
+            }
             _ => {}
         }
     }
@@ -221,7 +251,7 @@ impl Imports<'_> {
 impl<'a> Visit<'a> for Imports<'_> {
     fn visit_import_expression(&mut self, import: &ImportExpression<'a>) {
         if let Expression::StringLiteral(source) = &import.source {
-            self.add(source, Vec::new(), true);
+            self.add(source, Vec::new(), ImportKind::Dynamic);
         }
         walk::walk_import_expression(self, import);
     }

@@ -17,6 +17,18 @@ impl DatasetId {
         Self { project: project.into(), name: name.into() }
     }
 
+    /// From `project.dataset`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (project, name) = text.rsplit_once('.')?;
+        let is_name = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        (Self::is_project(project) && is_name).then(|| Self::new(project, name))
+    }
+
+    pub fn is_project(id: &str) -> bool {
+        id.starts_with(|c: char| c.is_ascii_alphanumeric())
+            && id.chars().all(|c| c.is_ascii_alphanumeric() || "-_.:".contains(c))
+    }
+
     pub fn object(&self, name: &str) -> ObjectId {
         ObjectId { dataset: self.clone(), name: name.into() }
     }

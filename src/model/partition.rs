@@ -48,6 +48,17 @@ impl Grain {
             Self::Integer => "integer-range",
         }
     }
+
+    /// What the SDK calls the partition that a job of this grain is building.
+    pub fn execution_name(self) -> &'static str {
+        match self {
+            Self::Hour => "BQExpr.ExecutionHour",
+            Self::Day => "BQExpr.ExecutionDate",
+            Self::Month => "BQExpr.ExecutionMonth",
+            Self::Year => "BQExpr.ExecutionYear",
+            Self::Integer => "BQExpr.ExecutionInteger",
+        }
+    }
 }
 
 /// Periods are counted from the start of 1970, so that neighbours differ by one.

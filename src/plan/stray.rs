@@ -4,6 +4,7 @@ use super::graph::Node;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Grain, Partition, PartitionExpr, Selector, Table};
 use crate::sql::tree::{ColumnId, Cte, Expr, ExprKind, Query, Relation};
+use crate::stack::deeper;
 
 /// Where the output's key comes from, unchanged.
 struct Key<'a> {
@@ -44,7 +45,7 @@ impl<'a> Tracer<'a> {
     fn column(&mut self, relation: &'a Relation, id: ColumnId, filtered: bool) {
         self.steps += 1;
         if self.steps <= MOST_STEPS {
-            stacker::maybe_grow(64 << 10, 1 << 20, || self.step(relation, id, filtered));
+            deeper(|| self.step(relation, id, filtered));
         }
     }
 
@@ -128,19 +129,13 @@ pub fn check(node: &Node) -> Option<Diagnostic> {
         Some(table) => format!("comes from {} {from}..{to}", table.id.short()),
         None => format!("is {from}"),
     };
-    let execution = match first.grain()? {
-        Grain::Hour => "ExecutionHour",
-        Grain::Day => "ExecutionDate",
-        Grain::Month => "ExecutionMonth",
-        Grain::Year => "ExecutionYear",
-        Grain::Integer => "ExecutionInteger",
-    };
+    let execution = first.grain()?.execution_name();
     let message = format!("job `{}` writes rows outside the partition that it builds, and will fail", node.name());
     let at = query.output.get(position).and_then(|output| node.query.locate(output.span));
     Some(
         Diagnostic::warning("stray-partition", message)
             .at(at.or_else(|| node.job.at.clone()))
-            .help(format!("give them the execution's key: SELECT * REPLACE (${{BQExpr.{execution}}} AS {column})"))
+            .help(format!("give them the execution's key: SELECT * REPLACE (${{{execution}}} AS {column})"))
             .note(format!("when it builds {first}, `{column}` {origin}")),
     )
 }

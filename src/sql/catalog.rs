@@ -7,10 +7,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::compile::{Purpose, compile};
-use super::template::deep;
 use super::{Catalog, CatalogRelation, CatalogUdf, Statement};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::model::{Fragment, Limits, Model, ObjectId, Partitioning, Table, UdfBody, UdfId};
+use crate::stack::deeper;
 
 /// A definition whose SQL other SQL depends on.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -102,7 +102,7 @@ impl Nodes for Definitions {
             return None;
         }
         self.open.borrow_mut().push(node.clone());
-        let (statement, diagnostics) = deep(|| compile(fragment, at, purpose, scope));
+        let (statement, diagnostics) = deeper(|| compile(fragment, at, purpose, scope));
         self.open.borrow_mut().pop();
         self.diagnostics.borrow_mut().extend(diagnostics);
         let statement = Arc::new(statement);

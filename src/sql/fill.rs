@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::selectors::execution_name;
 use super::statement::Reference;
 use super::syntax::{Token, TokenKind, is_reserved, tokens};
 use super::{HoleKind, Statement, spell};
@@ -60,7 +59,7 @@ impl Statement {
 
     /// The text over other relations and functions than the real ones. Defining those is the caller's task.
     pub fn substituted(&self, execution: Partition, substitute: &mut dyn Substitute) -> Result<GoogleSql, String> {
-        self.fill(|reference| match &reference.hole.kind {
+        self.fill(&tokens(&self.template.source), |reference| match &reference.hole.kind {
             HoleKind::Read(read) => substitute.relation(read, window(read, execution)?),
             HoleKind::Udf(id) => substitute.udf(id),
             HoleKind::Partition(expr) => evaluate(expr, execution).map(spell::partition),
@@ -91,8 +90,9 @@ impl Statement {
     }
 
     fn place(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
-        let pins_columns = self.depends_on_column_order();
-        self.fill(|reference| match &reference.hole.kind {
+        let tokens = tokens(&self.template.source);
+        let pins_columns = self.depends_on_column_order(&tokens);
+        self.fill(&tokens, |reference| match &reference.hole.kind {
             HoleKind::Read(read) => self.place_read(reference, read, execution, placement, pins_columns),
             HoleKind::Udf(UdfId::Persistent(id)) => Ok(spell::object(placement.of(id))),
             HoleKind::Udf(UdfId::Temporary(name)) => Ok(spell::identifier(name)),
@@ -136,8 +136,8 @@ impl Statement {
 
     /// On BigQuery a column that is added later comes last, wherever it is declared. Where the order of `*` decides
     /// which values meet, the declared columns are listed, so that BigQuery pairs them as the typed tree does.
-    fn depends_on_column_order(&self) -> bool {
-        let (source, tokens) = (&self.template.source, tokens(&self.template.source));
+    fn depends_on_column_order(&self, tokens: &[Token]) -> bool {
+        let source = &self.template.source;
         let any_pair = |firsts: &[&str], seconds: &[&str]| {
             let is_among =
                 |token: &Token, words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(token.text(source)));
@@ -153,8 +153,12 @@ impl Statement {
         self.mentions("TABLESAMPLE") || self.mentions("SYSTEM_TIME")
     }
 
-    fn fill(&self, mut spelling: impl FnMut(&Reference) -> Result<String, String>) -> Result<GoogleSql, String> {
-        let (text, tokens) = (self.text(), tokens(&self.template.source));
+    fn fill(
+        &self,
+        tokens: &[Token],
+        mut spelling: impl FnMut(&Reference) -> Result<String, String>,
+    ) -> Result<GoogleSql, String> {
+        let text = self.text();
         let is_semicolon = |token: &Token| token.kind == TokenKind::Symbol(";");
         let last = tokens.iter().rposition(|token| !is_semicolon(token)).unwrap_or_default();
         let end = tokens.get(last).map_or(0, |token| token.span.end as usize);
@@ -166,13 +170,13 @@ impl Statement {
                 let span = reference.hole.span;
                 out += &text[copied..span.start as usize];
                 out += &spelling(reference)?;
-                out += &self.lost_alias(reference, &tokens).unwrap_or_default();
+                out += &self.lost_alias(reference, tokens).unwrap_or_default();
                 copied = span.end as usize;
             }
             Ok::<_, String>(out + &text[copied.min(end)..end])
         };
         let preamble = if start == 0 { String::new() } else { format!("{}\n", part(0, start)?.trim()) };
-        Ok(GoogleSql { preamble, query: dedent(&part(start, end)?, &tokens, text) })
+        Ok(GoogleSql { preamble, query: dedent(&part(start, end)?, tokens, text) })
     }
 
     /// A whole table is known by its last name. Neither a subquery nor one path in backticks is, so they get an alias.
@@ -213,7 +217,7 @@ fn window(read: &Dependency, execution: Partition) -> Result<Option<(Partition, 
 fn evaluate(expr: &PartitionExpr, execution: Partition) -> Result<Partition, String> {
     expr.evaluate(execution).ok_or_else(|| match expr.origin {
         Origin::Execution(grain) if execution.grain() != Some(grain) => {
-            format!("the query uses {}, so it needs a partition that is {}", execution_name(grain), grain.adjective())
+            format!("the query uses {}, so it needs a partition that is {}", grain.execution_name(), grain.adjective())
         }
         _ => format!("for partition {execution}, a partition expression leaves the range of its type"),
     })

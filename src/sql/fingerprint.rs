@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 
 use super::syntax::{TokenKind, is_reserved, tokens};
-use super::template::deep;
 use super::tree::*;
 use super::{HoleKind, Statement, spell};
 use crate::model::{Selector, UdfBody};
+use crate::stack::deeper;
 
 type Hash = u64;
 
@@ -54,7 +54,7 @@ fn of_tokens(statement: &Statement) -> Hash {
         },
         (_, text) => node(text, []),
     });
-    node("tokens", own.chain(statement.beneath.iter().map(|beneath| deep(|| beneath.fingerprint()))))
+    node("tokens", own.chain(statement.beneath.iter().map(|beneath| deeper(|| beneath.fingerprint()))))
 }
 
 #[derive(Default)]
@@ -100,7 +100,7 @@ impl Walk {
 
     /// A hash of which rows there are. It also gives a meaning to each column that the relation defines.
     fn rows(&mut self, relation: &Relation) -> Hash {
-        deep(|| match relation {
+        deeper(|| match relation {
             Relation::Unit => 0,
             Relation::Table { table, selector, columns, .. } => {
                 let names = table.schema.iter().map(|field| field.name.to_lowercase()).chain([String::new()]);
@@ -226,7 +226,7 @@ impl Walk {
     }
 
     fn expr(&mut self, expr: &Expr) -> Hash {
-        deep(|| match &expr.kind {
+        deeper(|| match &expr.kind {
             ExprKind::Literal(value) | ExprKind::Untyped(value) => node(&spell::literal(value, &expr.ty), []),
             ExprKind::Column(id) => self.column(*id),
             ExprKind::Partition(partition) => flags(partition),

@@ -1,6 +1,6 @@
 //! A model with all of its SQL analysed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::catalog::{Definitions, Names, Node, Scope};
 use super::compile::{Purpose, compile};
 use super::{Statement, selectors};
-use crate::diagnostic::{Diagnostic, Location, has_errors};
+use crate::diagnostic::{Diagnostic, Location, drop_repeats, has_errors};
 use crate::model::{Fragment, Limits, Model, ObjectId, Table, UdfId};
 
 pub struct Project {
@@ -48,9 +48,7 @@ impl Project {
             diagnostics.extend(found);
         }
 
-        // A mistake in a shared fragment is one mistake.
-        let mut seen = HashSet::new();
-        diagnostics.retain(|diagnostic| seen.insert((diagnostic.at.clone(), diagnostic.message.clone())));
+        drop_repeats(&mut diagnostics);
         Self { model, limits: limits.clone(), diagnostics, names, nodes, jobs }
     }
 

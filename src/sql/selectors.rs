@@ -75,14 +75,14 @@ fn is_reversed(from: &PartitionExpr, to: &PartitionExpr) -> bool {
 
 fn check_origin(expr: &PartitionExpr, span: Span, purpose: Purpose) -> Option<Problem> {
     let Origin::Execution(grain) = expr.origin else { return None };
-    let used = execution_name(grain);
+    let used = grain.execution_name();
     let (message, help) = match purpose {
         Purpose::Query => return None,
         Purpose::Job(table) => match table.partitioning.grain() {
             Some(own) if own == grain => return None,
             Some(own) => (
                 format!("this job is {}, so it has no {used}", own.adjective()),
-                format!("start from {}, and {CONVERT}", execution_name(own)),
+                format!("start from {}, and {CONVERT}", own.execution_name()),
             ),
             None => (
                 format!("this job's destination is not partitioned, so it has no {used}"),
@@ -95,14 +95,4 @@ fn check_origin(expr: &PartitionExpr, span: Span, purpose: Purpose) -> Option<Pr
         Purpose::Udf(_) => (format!("a function has no {used}"), "pass it as an argument".to_owned()),
     };
     Some(Problem::new("grain-mismatch", span, message).help(help))
-}
-
-pub fn execution_name(grain: Grain) -> &'static str {
-    match grain {
-        Grain::Hour => "BQExpr.ExecutionHour",
-        Grain::Day => "BQExpr.ExecutionDate",
-        Grain::Month => "BQExpr.ExecutionMonth",
-        Grain::Year => "BQExpr.ExecutionYear",
-        Grain::Integer => "BQExpr.ExecutionInteger",
-    }
 }

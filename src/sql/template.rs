@@ -7,6 +7,7 @@ use super::syntax::is_reserved;
 use super::{Hole, HoleKind, Source, Span, spell};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::model::{Fragment, Piece, PieceKind, Value};
+use crate::stack::deeper;
 
 #[derive(Clone, Debug, Default)]
 pub struct Template {
@@ -66,17 +67,12 @@ fn size(fragment: &Fragment, known: &mut HashMap<*const Piece, u64>) -> u64 {
         PieceKind::Text(text) | PieceKind::Raw(text) => text.len() as u64,
         PieceKind::Identifier(name) => name.len() as u64,
         PieceKind::Value(value, ty) => spell::literal(value, ty).len() as u64,
-        PieceKind::Fragment(inner) => deep(|| size(inner, known)),
+        PieceKind::Fragment(inner) => deeper(|| size(inner, known)),
         PieceKind::Read(_) | PieceKind::Partition(_) | PieceKind::Udf(_) => 16,
     });
     let total = sizes.fold(0_u64, |total, size| total.saturating_add(size.max(1)));
     known.insert(fragment.0.as_ptr(), total);
     total
-}
-
-/// Recursion whose depth the user decides.
-pub(super) fn deep<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 4 << 20, step)
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -116,7 +112,7 @@ impl Writer {
                             "interpolate the whole value without the quotes, or use StringIdent for a name".to_owned(),
                         ),
                 ),
-                (PieceKind::Fragment(inner), _) => deep(|| self.fragment(inner, at)),
+                (PieceKind::Fragment(inner), _) => deeper(|| self.fragment(inner, at)),
                 (PieceKind::Identifier(name), _) => self.sql(&spell::identifier(name), at, false, None),
                 (PieceKind::Value(Value::Int64(n @ 0..), _), _) if self.ends_in_name() => {
                     self.sql(&n.to_string(), at, false, None);

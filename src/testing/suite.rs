@@ -98,9 +98,12 @@ impl<'a> Suite<'a> {
     }
 
     /// What is wrong with its unit tests and `DataTest`s, which a run does not depend on.
-    pub fn check(self, project: &'a Project, graph: &'a Graph) -> Vec<Diagnostic> {
-        let units = self.prepare_unit_tests(project, graph).into_iter().filter_map(std::result::Result::err);
+    pub fn check(self, project: &'a Project) -> Vec<Diagnostic> {
+        let graph = (!self.unit_tests.is_empty()).then(|| Graph::of(project).0);
+        let units = graph.iter().flat_map(|graph| self.prepare_unit_tests(project, graph));
+        let units: Vec<_> = units.filter_map(std::result::Result::err).collect();
         units
+            .into_iter()
             .chain(
                 self.query_tests
                     .into_iter()

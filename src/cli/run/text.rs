@@ -125,10 +125,12 @@ impl Outcome {
         let done: u64 = report.jobs.iter().map(|job| job.done.count()).sum();
         let failed: u64 = report.jobs.iter().map(|job| job.failed.len() as u64).sum();
         let warnings: usize = report.jobs.iter().map(|job| job.warnings.len()).sum();
+        let built = match report.jobs.iter().filter(|job| !job.done.is_empty()).count() {
+            0 => "nothing".to_owned(),
+            jobs => format!("{} of {}", count(done as usize, "partition"), count(jobs, "job")),
+        };
         let mut summary = format!(
-            "Built {} of {} in {:.2}s{}{}{waits}{}.",
-            count(done as usize, "partition"),
-            count(report.jobs.iter().filter(|job| !job.done.is_empty()).count(), "job"),
+            "Built {built} in {:.2}s{}{}{waits}{}.",
             self.elapsed.as_secs_f64(),
             also(failed, "failed"),
             also(planned - done - failed, "skipped"),

@@ -6,6 +6,7 @@ use crate::diagnostic::{Diagnostic, Location};
 use crate::host::graph::{Kind, Slot};
 use crate::host::places::{Parts, Place};
 use crate::model::{Dependency, Fragment, Piece, PieceKind, Selector, Type, Value};
+use crate::stack::deeper;
 
 const DEEPEST: usize = 10_000;
 
@@ -34,7 +35,7 @@ fn shared(js: Js, depth: usize) -> Option<(Fragment, usize)> {
     if depth > DEEPEST {
         return too_deep();
     }
-    let read = stacker::maybe_grow(128 << 10, 4 << 20, || pieces(js, depth))?;
+    let read = deeper(|| pieces(js, depth))?;
     if read.1 > DEEPEST {
         return too_deep();
     }
@@ -46,7 +47,9 @@ fn pieces(js: Js, depth: usize) -> Option<(Fragment, usize)> {
     let texts = js.get("parts").list(Js::str)?;
     let is_raw = js.get("raw").bool()?;
     let (text_places, value_places): (&[Place], &[Place]) = match js.site.map(|site| &site.parts) {
-        Some(Parts::Template { texts: places, values }) if !is_raw && places.len() == texts.len() => (places, values),
+        Some(Parts::Template { texts: places, values, .. }) if !is_raw && places.len() == texts.len() => {
+            (places, values)
+        }
         _ => (&[], &[]),
     };
     let (mut pieces, mut height, mut is_sound) = (Vec::with_capacity(texts.len() * 2), 0, true);

@@ -23,7 +23,7 @@ use value::{Js, Reader};
 
 /// A definition that has a fault is left out of the model.
 pub fn model(json: &str, sites: &Sites) -> (Model, Vec<Diagnostic>) {
-    let graph: Graph = match serde_json::from_str(json) {
+    let graph = match Graph::parse(json, sites) {
         Ok(graph) => graph,
         Err(error) => {
             let fault = Diagnostic::error("evaluation-failed", format!("the exported values cannot be read: {error}"));

@@ -11,6 +11,7 @@ use super::value::Traced;
 use super::{ColumnIx, Graph, RelationIx};
 use crate::model::{Mode, Type};
 use crate::sql::tree::{ColumnId, CteId, Query};
+use crate::stack::deeper;
 
 /// The flow of the query that fills `relation`, and what it reads. `None` if part of the query was not understood.
 pub fn trace(graph: &Graph, relation: RelationIx, query: &Query) -> Option<(Flow, BTreeSet<RelationIx>)> {
@@ -108,9 +109,4 @@ impl Tracer<'_> {
 
 fn positions(sources: &[(Option<&str>, &Type)]) -> HashMap<String, usize> {
     sources.iter().enumerate().filter_map(|(index, (name, _))| Some(((*name)?.to_ascii_lowercase(), index))).collect()
-}
-
-/// Trees are as deep as a query has joins or CTEs.
-fn deeper<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, work)
 }

@@ -9,7 +9,7 @@ mod table;
 use std::collections::{BTreeMap, HashSet};
 
 use super::{Classifier, Dataset, Model, Udf, UdfBody, information_schema};
-use crate::diagnostic::{Diagnostic, Location, did_you_mean};
+use crate::diagnostic::{Diagnostic, Location, did_you_mean, drop_repeats};
 
 pub fn validate(model: &Model) -> Vec<Diagnostic> {
     let mut faults = Faults { model, found: Vec::new() };
@@ -25,9 +25,7 @@ pub fn validate(model: &Model) -> Vec<Diagnostic> {
     }
     model.reports.iter().for_each(|report| faults.plain_name(&report.name, &report.at));
 
-    // A field that many tables share has its fault told once.
-    let mut told = HashSet::new();
-    faults.found.retain(|fault| told.insert((fault.at.clone(), fault.message.clone())));
+    drop_repeats(&mut faults.found);
     faults.found
 }
 

@@ -34,6 +34,7 @@ use super::tree::{Column, ColumnId, Expr, ExprKind, Query};
 use super::{Catalog, CatalogUdf, Hole, Problem, Resolved, Source, Span, syntax};
 use crate::diagnostic::did_you_mean;
 use crate::model::Type;
+use crate::stack::deeper;
 use scope::Scope;
 
 /// Past this many problems, looking for near misses costs more than it helps.
@@ -142,9 +143,4 @@ impl<'a> Resolver<'a> {
                 ty => *ty == Type::Unknown,
             }
     }
-}
-
-/// Runs a step of a recursion whose depth the user decides.
-fn deeper<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 4 << 20, step)
 }

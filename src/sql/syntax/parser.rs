@@ -4,6 +4,7 @@ use super::ast::Name;
 use super::{Token, TokenKind, is_reserved, tokens};
 use crate::diagnostic::did_you_mean;
 use crate::sql::{HoleKind, Problem, Source, Span};
+use crate::stack::deeper;
 
 pub type Parsed<T> = Result<T, Box<Problem>>;
 
@@ -227,7 +228,7 @@ impl<'a> Parser<'a> {
     pub fn parenthesised<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         let opener = self.at;
         self.expect("(")?;
-        let inside = stacker::maybe_grow(256 << 10, 4 << 20, || parse(self))?;
+        let inside = deeper(|| parse(self))?;
         if self.is_at_end() {
             return Err(syntax(self.tokens[opener].span, "this `(` is never closed"));
         }
@@ -271,7 +272,7 @@ impl<'a> Parser<'a> {
             return Err(too_deep(self.span(), self.max_nesting));
         }
         self.depth += 1;
-        let inside = stacker::maybe_grow(256 << 10, 4 << 20, || parse(self))?;
+        let inside = deeper(|| parse(self))?;
         self.depth -= 1;
         Ok(inside)
     }

@@ -4,8 +4,9 @@ use regex::Regex;
 
 use crate::support::checkout;
 
-/// Each top-level module, and the others that it may name.
-const MAY_USE: [(&str, &[&str]); 13] = [
+/// Each top-level module, and the others that it may name. Any may name `stack`.
+const MAY_USE: [(&str, &[&str]); 14] = [
+    ("stack", &[]),
     ("diagnostic", &[]),
     ("model", &["diagnostic"]),
     ("config", &["diagnostic", "model"]),
@@ -67,7 +68,8 @@ fn no_import_crosses_a_layer() {
                 .split(|c: char| !c.is_alphanumeric())
                 .filter(|word| MAY_USE.iter().any(|(name, _)| name == word));
             crossings.extend(
-                used.filter(|used| *used != layer && !allowed.contains(used)).map(|used| format!("{path} uses {used}")),
+                used.filter(|used| ![layer, "stack"].contains(used) && !allowed.contains(used))
+                    .map(|used| format!("{path} uses {used}")),
             );
         }
         for (pattern, folders) in

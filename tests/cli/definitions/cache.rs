@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 
-use crate::support::{Outcome, Project};
+use crate::support::{Outcome, PRELUDE, Project};
 
 fn rendered(project: &Project, environment: &[(&str, &str)]) -> String {
     let mut command = project.command(&["render", "q"]);
@@ -121,4 +121,80 @@ fn processes_that_share_a_cache_get_their_own_answers() {
             scope.spawn(move || (0..4).for_each(|_| assert_eq!(rendered(project, &[("N", n)]), n)));
         }
     });
+}
+
+#[test]
+fn an_edit_of_a_template_is_seen_by_whatever_looks_at_its_text() {
+    let lookers = [
+        ("sql`@`", "a OR b", "a OR b"),
+        ("fragments.whereAnd(sql`@`, sql`c`)", "a OR b", "WHERE (a OR b) AND c"),
+        ("fragments.whereAndOpt(sql`@`, sql`c`)", " ", "WHERE c"),
+        ("sql`${sql`@`.parts[0].length}`", "abc", "3"),
+        ("sql`${JSON.stringify(sql`@`).includes('abc')}`", "abc", "TRUE"),
+        ("sql`${Object.getOwnPropertyDescriptor(sql`@`.parts, 0).value}`", "abc", r#""abc""#),
+        ("sql`${String.raw`@`}`", "abc", r#""abc""#),
+        ("sql`${(([text]) => text)`@`}`", r"\x41", r#""A""#),
+        ("{ ...sql`1`, parts: [...sql`@`.parts] }", "abc", "abc"),
+    ];
+    for (expression, edit, expected) in lookers {
+        let project = Project::empty();
+        for text in ["x", edit] {
+            project.define(&format!("export const q = {};", expression.replace('@', text)));
+            assert_eq!(rendered(&project, &[]) == expected, text == edit, "{expression}");
+        }
+    }
+}
+
+#[test]
+fn an_edit_of_an_import_alone_is_seen() {
+    let project = Project::empty();
+    project.write("a.ts", "export const n = 1;");
+    project.write("b.ts", "export const n = 2;");
+    for (file, expected) in [("a", "1"), ("b", "2")] {
+        project.define(&format!("import {{ n }} from './{file}'; export const q = sql`${{n}}`;"));
+        assert_eq!(rendered(&project, &[]), expected);
+    }
+    project.define("import { n, m } from './b'; export { m }; export const q = sql`${n}`;");
+    project.run(&["ls"]).exits(1).says("does not export `m`");
+}
+
+#[test]
+fn any_series_of_edits_gives_the_diagnostics_of_no_cache() {
+    // Each line of a file is one of these, and most edits change no code.
+    let lines: [&[&str]; 7] = [
+        &["", "// why", "/* é\n */", "type Unused = 1;"],
+        &["const wanted = sql`n > 0`;", "const wanted: object =\n  sql`m > 0 OR`;", "const wanted = sql`n OR TRUE`;"],
+        &["const view = (name, query) => BQView({ dataset: ds, name: name + ID, query });"],
+        &[
+            "export const a = view('a', sql`SELECT 1 AS n`);",
+            "export const a = view('a', sql`SELECT 1 AS m`);",
+            "export const a = view( 'a',\n sql`\n\n  SELECT 'é\\`', oops AS n`);",
+        ],
+        &[
+            "export const b = view('b', sql`SELECT n FROM ${a} ${fragments.whereAnd(wanted, sql`TRUE`)}`);",
+            "export const b = view('b', sql`SELECT\nm FROM ${a}\n${fragments.whereAnd(wanted, sql`1`)}`);",
+        ],
+        &["export const twin = view('a', sql`SELECT 1 AS n`);", "export const twin = view('a', sql`SELECT 1 AS m`);"],
+        &["", "", "", "export const c = view('c', sql`SELECT ${1} + ''`);"],
+    ];
+    let (project, mut rng) = (Project::empty(), fastrand::Rng::with_seed(8));
+    let mut files = [lines.map(|choices| choices[0]); 2];
+    let mut outputs = std::collections::HashSet::new();
+    for _ in 0..50 {
+        let (file, line) = (rng.usize(..2), rng.usize(..lines.len()));
+        files[file][line] = lines[line][rng.usize(..lines[line].len())];
+        // Twins that differ stop the check before any SQL is read, so that is kept rare.
+        if rng.u8(..5) > 0 {
+            let query = &files[file][3]["export const a".len()..];
+            files[file][5] = String::leak(format!("export const twin{query}"));
+        }
+        for (id, file) in files.iter().enumerate() {
+            project.write(format!("{id}.ts"), format!("{PRELUDE}const ID = {id};\n{}", file.join("\n")));
+        }
+        let [cached, uncached] = ["", "1"]
+            .map(|off| Outcome::of(project.command(&["check", "--format=json"]).env("DATORIA_NO_CACHE", off)).stdout);
+        assert_eq!(cached, uncached);
+        outputs.insert(cached);
+    }
+    assert!(outputs.len() > 10, "{outputs:?}");
 }

@@ -4,6 +4,7 @@
 use super::expr::struct_of;
 use super::state::{Lowering, Sql, Traits, unsupported};
 use crate::sql::tree::{Column, Expr};
+use crate::stack::deeper;
 use crate::warehouse::{Error, Result};
 
 impl Lowering<'_> {
@@ -13,7 +14,7 @@ impl Lowering<'_> {
         let value = self.expr(value)?;
         self.bind(value, &mut |this, value| {
             this.scope.columns.insert(column.id, value);
-            stacker::maybe_grow(256 << 10, 8 << 20, || this.let_in(rest, result))
+            deeper(|| this.let_in(rest, result))
         })
     }
 

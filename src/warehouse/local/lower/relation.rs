@@ -5,6 +5,7 @@ use super::select::{Item, OrderKey, Select, order_by, partition_by};
 use super::state::{Lowering, Sql, integer, invalid, unsupported};
 use crate::model::{Type, Value};
 use crate::sql::tree::{Column, Expr, ExprKind, Query, Relation, SortKey};
+use crate::stack::deeper;
 use crate::warehouse::Result;
 
 /// More rows than any table has, and far from where DuckDB's own sums overflow.
@@ -27,7 +28,7 @@ impl Lowering<'_> {
     }
 
     pub fn guarded(&mut self, relation: &Relation, guard: Option<&Sql>) -> Result<Select> {
-        stacker::maybe_grow(256 << 10, 8 << 20, || self.operator(relation, guard))
+        deeper(|| self.operator(relation, guard))
     }
 
     fn operator(&mut self, relation: &Relation, guard: Option<&Sql>) -> Result<Select> {

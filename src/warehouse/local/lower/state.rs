@@ -12,6 +12,7 @@ use super::select::{Item, Select};
 use crate::host::JsFunction;
 use crate::model::{ObjectId, Partition, Type, UdfId, Value};
 use crate::sql::tree::{Column, ColumnId, CteId};
+use crate::stack::deeper;
 use crate::warehouse::local::engine::{Callback, Layout, Run, literal_in, type_in};
 use crate::warehouse::{Error, Result};
 
@@ -204,7 +205,7 @@ impl<'a> Lowering<'a> {
     /// Lowers something, and tells what it read.
     pub fn observe<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Traits)> {
         let before = std::mem::take(&mut self.seen);
-        let lowered = stacker::maybe_grow(256 << 10, 8 << 20, || lower(self));
+        let lowered = deeper(|| lower(self));
         let traits = self.seen;
         self.seen.add(before);
         Ok((lowered?, traits))

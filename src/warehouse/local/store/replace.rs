@@ -139,14 +139,7 @@ impl<'a> Checks<'a> {
 
     fn stray(&self, partition: Partition, key: &str) -> String {
         let name = self.table.partitioning.column().unwrap_or_default();
-        let execution = match partition.grain() {
-            Some(Grain::Hour) => "ExecutionHour",
-            Some(Grain::Month) => "ExecutionMonth",
-            Some(Grain::Year) => "ExecutionYear",
-            Some(Grain::Integer) => "ExecutionInteger",
-            Some(Grain::Day) | None => "ExecutionDate",
-        };
-        let value = format!("${{BQExpr.{execution}}}");
+        let value = format!("${{{}}}", partition.grain().unwrap_or(Grain::Day).execution_name());
         let value = match self.table.key_type() {
             Some(ty @ (Type::Timestamp | Type::DateTime))
                 if partition.grain().map(Grain::sql_type).as_ref() != Some(&ty) =>

@@ -1,0 +1,76 @@
+//! Makes a function of a module. Its imports are parameters, which js/modules.js fills before anything runs.
+//!
+//! oxc's module runner transform does the work. What it puts at the top is half of a small module's code, so that is
+//! cut down to one call for each export and one `await`.
+
+use oxc::allocator::{Allocator, ArenaVec, TakeIn};
+use oxc::ast::ast::{Argument, CallExpression, Expression, IdentifierName, ObjectPropertyKind, Program, Statement};
+use oxc::ast::builder::AstBuilder;
+use oxc::semantic::SemanticBuilder;
+use oxc::span::SPAN;
+use oxc::transformer_plugins::ModuleRunnerTransform;
+
+const EXPORTS: &str = "__vite_ssr_exports__";
+const HELPERS: &str = "__datoria";
+/// Apart from the other helpers, since nearly every call is wrapped in it.
+pub const MADE: &str = "__datoria_made";
+/// How many lines `function` puts ahead of the code.
+pub const LINES_AHEAD: u32 = 1;
+
+/// A script that returns the function. The names that start with `__vite` are the transform's.
+pub fn function(code: &str, import_statements: usize) -> String {
+    let own = format!("{EXPORTS},__vite_ssr_dynamic_import__,__vite_ssr_import_meta__,{HELPERS},{MADE}");
+    let parameters =
+        (0..import_statements).fold(own, |list, position| list + &format!(",__vite_ssr_import_{position}__"));
+    format!("return async function({parameters}){{\"use strict\";\n{code}\n}}")
+}
+
+pub fn helper<'a>(name: &'static str, ast: &AstBuilder<'a>) -> Expression<'a> {
+    let helpers = Expression::new_identifier(SPAN, HELPERS, ast);
+    Expression::new_static_member_expression(SPAN, helpers, IdentifierName::new(SPAN, name, ast), false, ast)
+}
+
+pub fn replace_imports_and_exports<'a>(allocator: &'a Allocator, program: &mut Program<'a>) {
+    let scoping = SemanticBuilder::new().build(program).semantic.into_scoping();
+    ModuleRunnerTransform::new().transform(allocator, program, scoping);
+
+    let ast = AstBuilder::new(allocator);
+    let exports = program.body.iter_mut().map_while(|statement| shorten_export(statement, &ast)).count();
+    let imports = program.body[exports..].iter().take_while(|statement| is_import(statement)).count();
+    if imports > 0 {
+        let call =
+            Expression::new_call_expression(SPAN, helper("imports", &ast), None, ArenaVec::new_in(&ast), false, &ast);
+        let wait = Statement::new_expression_statement(SPAN, Expression::new_await_expression(SPAN, call, &ast), &ast);
+        program.body.splice(exports..exports + imports, [wait]);
+    }
+}
+
+/// From `Object.defineProperty(exports, name, { .., get })` to `helpers.export(name, get)`. `None` for all else.
+fn shorten_export<'a>(statement: &mut Statement<'a>, ast: &AstBuilder<'a>) -> Option<()> {
+    let Statement::ExpressionStatement(statement) = statement else { return None };
+    let Expression::CallExpression(call) = &mut statement.expression else { return None };
+    let [Argument::Identifier(target), _, Argument::ObjectExpression(descriptor)] = &mut call.arguments[..] else {
+        return None;
+    };
+    let getter = descriptor.properties.last_mut().filter(|_| target.name == EXPORTS)?;
+    let ObjectPropertyKind::ObjectProperty(getter) = getter else { return None };
+    call.arguments[2] = getter.value.take_in(ast).into();
+    call.arguments.remove(0);
+    call.callee = helper("export", ast);
+    Some(())
+}
+
+/// `const m = await import(..)` or `exportAll(m)`, as the transform spells them.
+fn is_import(statement: &Statement) -> bool {
+    let calls = |expression: &Expression, name: &str| {
+        let is_named = |call: &CallExpression| call.callee.is_specific_id(name);
+        matches!(expression, Expression::CallExpression(call) if is_named(call))
+    };
+    match statement {
+        Statement::ExpressionStatement(it) => calls(&it.expression, "__vite_ssr_exportAll__"),
+        Statement::VariableDeclaration(it) => it.declarations.iter().any(|declared| {
+            matches!(&declared.init, Some(Expression::AwaitExpression(it)) if calls(&it.argument, "__vite_ssr_import__"))
+        }),
+        _ => false,
+    }
+}
