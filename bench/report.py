@@ -24,13 +24,14 @@ class Result:
 # By work and tool.
 Results = dict[tuple[str, str], Result]
 
-# datoria is at least this many times as fast as the fastest of these peers.
+# datoria is at least this many times as fast as the fastest of these peers is at that work, or at the one named last.
 FASTER = [
-    ("check-cold", ("dbt",), 20),
-    ("check-unchanged", ("dbt",), 100),
-    ("check-edited", ("dbt",), 25),
-    ("run-first", ("dbt", "sqlmesh"), 2),
-    ("run-idle", ("sqlmesh",), 20),
+    ("check-cold", ("dbt",), 20, None),
+    ("check-unchanged", ("dbt",), 100, None),
+    ("check-edited", ("dbt",), 25, None),
+    ("check-recoded", ("dbt",), 25, "check-edited"),
+    ("run-first", ("dbt", "sqlmesh"), 2, None),
+    ("run-idle", ("sqlmesh",), 20, None),
 ]
 # datoria takes at most this many times as long as another work or tool does.
 WITHIN = [
@@ -65,9 +66,10 @@ def measurements(results: Results) -> str:
 def targets(results: Results) -> str:
     """Leaves out a target unless all that it compares was measured."""
     rows = []
-    for work, peers, least in FASTER:
-        if all((work, tool) in results for tool in ("datoria", *peers)):
-            ratio = min(results[work, peer].median for peer in peers) / results[work, "datoria"].median
+    for work, peers, least, instead in FASTER:
+        rivals = [(instead or work, peer) for peer in peers]
+        if all(key in results for key in ((work, "datoria"), *rivals)):
+            ratio = min(results[key].median for key in rivals) / results[work, "datoria"].median
             rows.append((work, f"at least {least}× as fast as {' and '.join(peers)}", f"{ratio:.1f}×", ratio >= least))
     for work, other, most in WITHIN:
         if (work, "datoria") in results and other in results:

@@ -61,6 +61,12 @@ def check_edited(tool: Tool, repeats: int) -> tuple[list[Sample], str]:
     return checked(tool, each(range(repeats), lambda repeat: tool.write_job(job, repeat + 1), tool.check))
 
 
+def check_recoded(tool: Tool, repeats: int) -> tuple[list[Sample], str]:
+    tool.check()
+    job = tool.pipeline.each_job()[tool.pipeline.jobs // 2]
+    return checked(tool, each(range(repeats), lambda repeat: tool.recode_job(job, repeat + 1), tool.check))
+
+
 def run_first(tool: Tool, repeats: int) -> tuple[list[Sample], str]:
     return built(tool, each(range(repeats), lambda _: tool.forget(), lambda: tool.run(first=True)))
 
@@ -96,6 +102,7 @@ def works(check: Pipeline, run: Pipeline, tests: int) -> list[Work]:
         Work("check-cold", check, checkers, check_cold),
         Work("check-unchanged", check, checkers, check_unchanged),
         Work("check-edited", check, checkers, check_edited),
+        Work("check-recoded", check, ("datoria",), check_recoded),
         Work("check-10x-jobs", replace(check, jobs=check.jobs * 10), ("datoria",), check_cold),
         Work("run-first", run, ("datoria", "dbt", "sqlmesh", "duckdb"), run_first),
         Work("run-idle", run, ("datoria", "sqlmesh"), run_idle),

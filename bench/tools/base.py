@@ -40,6 +40,10 @@ class Tool(ABC):
     @abstractmethod
     def write_job(self, job: Job, revision: int) -> None: ...
 
+    def recode_job(self, job: Job, revision: int) -> None:
+        """Edits the code around its SQL."""
+        raise BenchError(f"{self.name} has no code to edit")
+
     def check(self) -> Sample:
         raise BenchError(f"{self.name} has nothing to check")
 

@@ -76,6 +76,11 @@ export const {job.name} = TransformationJob({{
 """,
         )
 
+    def recode_job(self, job: Job, revision: int) -> None:
+        self.write_job(job, 0)
+        path = self.folder / f"jobs/{job.name}.ts"
+        path.write_text(path.read_text().replace("  query:", f"  metadata: {{ revision: {revision} }},\n  query:"))
+
     def write_unit_tests(self, job: Job) -> None:
         def test(number: int) -> str:
             key = f'event_date: "{START}", grp: 1'
