@@ -21,6 +21,8 @@ const GRACE: Duration = Duration::from_secs(2);
 const SMALLEST_HEAP: u64 = 16 << 20;
 /// About as much as a few thousand jobs take. Below it, collecting cycles costs time and frees little.
 const UNCOLLECTED_BYTES: usize = 48 << 20;
+/// As the engine words it.
+pub const OUT_OF_MEMORY: &str = "InternalError: out of memory";
 
 /// Only the last may import: QuickJS's adapter trips an assertion in deno_core when it links a module a second time.
 const SCRIPTS: [(&str, &str); 6] = [
@@ -116,10 +118,7 @@ impl Engine {
             let mut isolate = Isolate::boot(heap, shared);
             for order in pending {
                 match order {
-                    Order::Compile { index, code, texts } => {
-                        isolate.call("compile", &code, index.into());
-                        texts.and_then(|texts| isolate.call("texts", &texts, index.into()));
-                    }
+                    Order::Compile { index, code, texts } => isolate.compile(index, &code, texts.as_deref()),
                     Order::Run { program } => {
                         // Nobody listens once the grace has run out.
                         let _ = outcomes.send(reactor.block_on(isolate.evaluate(program)));
@@ -170,6 +169,8 @@ struct Isolate {
     host: Option<v8::Global<v8::Value>>,
     runtime: JsRuntime,
     brake: Arc<Brake>,
+    /// Such a module would pass for one whose fault has been reported, and be left out in silence.
+    has_lost_a_module: bool,
 }
 
 impl Isolate {
@@ -196,13 +197,22 @@ impl Isolate {
             let needs_room = cfg!(feature = "v8") || shared.released.load(Ordering::SeqCst);
             if needs_room { limit.saturating_add(limit / 4) } else { limit }
         });
-        let mut isolate = Self { host, runtime, brake };
+        let mut isolate = Self { host, runtime, brake, has_lost_a_module: false };
         isolate.call("prepare", "", (heap / 8).min(UNCOLLECTED_BYTES) as f64);
         isolate
     }
 
+    fn compile(&mut self, index: u32, code: &str, texts: Option<&str>) {
+        let mut give = |command, text| self.call(command, text, index.into()).is_some();
+        let is_taken = give("compile", code) && texts.is_none_or(|texts| give("texts", texts));
+        self.has_lost_a_module |= !is_taken;
+    }
+
     async fn evaluate(&mut self, program: String) -> Outcome {
         let mut outcome = Outcome::default();
+        if self.has_lost_a_module {
+            return Outcome { stray_error: Some(OUT_OF_MEMORY.to_owned()), ..outcome };
+        }
         self.call("start", &program, 0.0);
         drop(program);
         if self.brake.exceeded.get().is_none() {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::engine::{Failure, Limit, Outcome};
+use super::engine::{Failure, Limit, OUT_OF_MEMORY, Outcome};
 use super::link::{Module, Program};
 use super::prologue::LINES_AHEAD;
 use super::transpile::{Mapping, Unit, transpile};
@@ -132,7 +132,7 @@ impl Explainer<'_> {
 }
 
 fn advice(message: &str) -> Option<&'static str> {
-    if message == "InternalError: out of memory" {
+    if message == OUT_OF_MEMORY {
         return Some("this is over the limit `limits.evaluationMemory`, which the config can raise");
     }
     let missing = message.strip_prefix("ReferenceError: ")?;

@@ -1,8 +1,8 @@
 //! Finds, transpiles and evaluates a project's TypeScript, and yields its `Model`.
 //!
-//! `discover` lists the files and `link` transpiles them and all that they import. `engine` runs the result, which gives
-//! a `graph` of JavaScript values; `read` turns that into the model. While its `inputs` hold, the graph
-//! comes from the `cache`.
+//! `discover` lists the files and `link` transpiles them and all that they import. `engine` runs the result, which
+//! gives a `graph` of JavaScript values; `read` turns that into the model. While an evaluation's `inputs` hold, its
+//! graph comes from the `cache`.
 
 mod cache;
 mod discover;

@@ -82,3 +82,13 @@ fn the_engine_leaves_nothing_in_the_home_folder() {
     Outcome::of(project.command(&["ls"]).env("HOME", home.path()).env_remove("XDG_CACHE_HOME")).ok();
     assert_eq!(home.path().read_dir().unwrap().count(), 0);
 }
+
+#[test]
+fn a_file_that_does_not_fit_in_memory_is_never_left_out_in_silence() {
+    for declaration in ["const text = '@'; export { text };", "export const n = [#];"] {
+        let project =
+            Project::new(&declaration.replace('@', &"x".repeat(15 << 20)).replace('#', &"{},".repeat(1 << 20)));
+        project.write("datoria-config.json", r#"{ "limits": { "evaluationMemory": "16 MiB" } }"#);
+        project.run(&["ls"]).exits(1).says("evaluationMemory");
+    }
+}
