@@ -136,8 +136,8 @@ impl Engine {
     }
 
     /// Takes a module's index, code and texts from any thread, and returns at once. If the engine has died, `run` says so.
-    pub fn compiler(&self) -> impl Fn(u32, String, Option<String>) + Sync {
-        let orders = &self.orders;
+    pub fn compiler(&self) -> impl Fn(u32, String, Option<String>) + Sync + use<> {
+        let orders = self.orders.clone();
         move |index, code, texts| _ = orders.send(Order::Compile { index, code, texts })
     }
 

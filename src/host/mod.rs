@@ -90,27 +90,40 @@ impl<'a> Sources<'a> {
             && let Ok((mut sites, graph)) = postcard::from_bytes::<(Sites, &str)>(&bytes)
             && earlier.update(&mut sites).is_some()
         {
-            let model = finish(graph, &sites, Vec::new())?;
-            return Ok((model, self.unchanged().or_else(|| self.remember(&earlier.inputs, &sites, graph))));
+            let key = || self.unchanged().or_else(|| self.remember(&earlier.inputs, &sites, graph));
+            let (model, key) = rayon::join(|| finish(graph, &sites, Vec::new()), key);
+            return Ok((model?, key));
         }
 
         // The engine boots and compiles while the files are transpiled.
         let engine = Engine::boot(self.limits).map_err(|fault| vec![fault])?;
-        let (program, mut faults) = link::link(&self.root, &self.entries, self.limits, &engine.compiler());
+        let compile = engine.compiler();
+        let (program, mut faults) = beside_engine(|| link::link(&self.root, &self.entries, self.limits, &compile));
         let outcome = engine.run(program.to_json());
         faults.extend(failure::explain(&outcome, &program, self.limits));
         let Some(graph) = &outcome.graph else { return Err(in_order(faults)) };
-        let model = finish(graph, &program.sites, faults)?;
 
-        let inputs =
-            (self.setting.is_some() && outcome.status.repeatable).then(|| Inputs::of(&program, &outcome.status));
-        Ok((model, inputs.and_then(|inputs| self.remember(&inputs, &program.sites, graph))))
+        // Faults in the graph are found again whenever it is read, so it can be kept before they are known.
+        let is_kept = self.setting.is_some() && outcome.status.repeatable && faults.is_empty();
+        let key = || is_kept.then(|| self.remember(&Inputs::of(&program, &outcome.status), &program.sites, graph))?;
+        let (model, key) = rayon::join(|| finish(graph, &program.sites, faults), key);
+        rayon::spawn(move || drop(program));
+        Ok((model?, key))
     }
 
     fn remember(&self, inputs: &Inputs, sites: &Sites, graph: &str) -> Option<Key> {
         let key = inputs.remember(&self.cache, self.setting?)?;
         self.cache.remember(CACHED, key, &postcard::to_stdvec(&(sites, graph)).ok()?);
         Some(key)
+    }
+}
+
+/// Runs parallel work on all cores but one, since the engine is the slower of the two and has only one thread.
+fn beside_engine<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    let threads = rayon::current_num_threads().saturating_sub(1).max(1);
+    match rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(engine::THREAD_STACK_BYTES).build() {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
     }
 }
 

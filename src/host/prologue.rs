@@ -13,7 +13,7 @@ use oxc::transformer_plugins::ModuleRunnerTransform;
 const EXPORTS: &str = "__vite_ssr_exports__";
 const HELPERS: &str = "__datoria";
 /// Apart from the other helpers, since nearly every call is wrapped in it.
-pub const MADE: &str = "__datoria_made";
+pub const MADE: &str = "__made";
 /// How many lines `function` puts ahead of the code.
 pub const LINES_AHEAD: u32 = 1;
 

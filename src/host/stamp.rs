@@ -1,6 +1,6 @@
 //! Makes a module report where its values come from, which is far cheaper than capturing stacks, and exact.
 //!
-//! `f(x)` becomes `__datoria_made(7, f(x))`, where 7 is a `Site`. A tagged template becomes a call, and its texts
+//! `f(x)` becomes `__made(7, f(x))`, where 7 is a `Site`. A tagged template becomes a call, and its texts
 //! leave the code. js/modules.js and js/templates.js hold the other side.
 
 use std::collections::BTreeMap;

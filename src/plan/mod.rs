@@ -31,12 +31,14 @@ pub use ranges::{Ranges, Span};
 pub use request::{Bound, Mode, Request};
 pub use snapshot::{Snapshot, mix};
 
+use rayon::prelude::*;
+
 use crate::diagnostic::Diagnostic;
 use crate::sql::Project;
 
 /// Cycles among jobs, missing starts, impossible windows, and rows that are bound to land in another partition.
 pub fn check(project: &Project) -> Vec<Diagnostic> {
     let (graph, mut diagnostics) = Graph::of(project);
-    diagnostics.extend(graph.jobs.iter().filter_map(stray::check));
+    diagnostics.par_extend(graph.jobs.par_iter().filter_map(stray::check));
     diagnostics
 }

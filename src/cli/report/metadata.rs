@@ -44,6 +44,7 @@ pub async fn check(project: &Project) -> Vec<Diagnostic> {
     let graph = Graph::of(project);
     diagnostics.extend(graph.audit(model));
     if compiled.is_empty() {
+        rayon::spawn(move || drop(graph));
         return diagnostics;
     }
     let statements: Vec<_> = compiled.iter().map(|(_, statement)| statement).collect();
