@@ -14,11 +14,13 @@ import os
 import platform
 import shutil
 import sys
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import report
-from measure import BenchError
+from measure import BenchError, Sample
 from pipeline import Pipeline
 from report import Result, Results
 from tools.bare import BareDuckDb
@@ -64,43 +66,58 @@ def arguments() -> tuple[argparse.Namespace, list[Work]]:
     return args, [work for work in every if any(fnmatch.fnmatch(work.name, pattern) for pattern in args.works)]
 
 
-def measure_work(work: Work, kind: type[Tool], args: argparse.Namespace) -> Result:
-    """The project is left in place, to be profiled."""
+def measurement(work: Work, kind: type[Tool], args: argparse.Namespace) -> Iterator[Result | None]:
+    """Pauses after each sample, with the result after the last. The project is left in place, to be profiled."""
+    file = args.home / "timings.json"
+    key = f"{work.name} {work.pipeline} {kind.name} {' '.join(kind.requirements)}"
+    if args.reuse_peers and kind is not Datoria and key in saved(file):
+        result = Result(**saved(file)[key])
+        print(f"{work.name}, {kind.name}: {result.median:.3f} s, saved {result.measured_at}", file=sys.stderr)
+        yield result
+        return
     home = args.binary if kind is Datoria else args.home / "peers" / kind.name
     kind.install(home)
     folder = args.home / "projects" / work.name / kind.name
     shutil.rmtree(folder, ignore_errors=True)
     tool = kind(home, folder, work.pipeline)
     tool.set_up()
-    samples, answer = work.time(tool, args.repeats)
+    samples: list[Sample] = []
+    for sample in work.time(tool, args.repeats):
+        samples.append(sample)
+        print(f"{work.name}, {kind.name}: {sample.seconds:.3f} s", file=sys.stderr)
+        yield None
     seconds, peak = [sample.seconds for sample in samples], max(sample.peak_bytes for sample in samples)
-    return Result(seconds, peak, answer, datetime.now().isoformat(" ", "minutes"))
+    result = Result(seconds, peak, work.answer(tool, samples[-1]), datetime.now().isoformat(" ", "minutes"))
+    file.write_text(json.dumps(saved(file) | {key: dataclasses.asdict(result)}, indent=1))
+    yield result
 
 
-def result_of(work: Work, kind: type[Tool], args: argparse.Namespace) -> Result:
-    file = args.home / "timings.json"
-    saved = json.loads(file.read_text()) if file.exists() else {}
-    key = f"{work.name} {work.pipeline} {kind.name} {' '.join(kind.requirements)}"
-    if args.reuse_peers and kind is not Datoria and key in saved:
-        result = Result(**saved[key])
-        print(f"{work.name}, {kind.name}: {result.median:.3f} s, saved {result.measured_at}", file=sys.stderr)
-        return result
-    result = measure_work(work, kind, args)
-    print(f"{work.name}, {kind.name}: {result.median:.3f} s", file=sys.stderr)
-    file.write_text(json.dumps(saved | {key: dataclasses.asdict(result)}, indent=1))
-    return result
+def saved(file: Path) -> dict[str, Any]:
+    timings: dict[str, Any] = json.loads(file.read_text()) if file.exists() else {}
+    return timings
+
+
+def measure_in_rounds(chosen: list[Work], args: argparse.Namespace) -> tuple[Results, list[str]]:
+    """Takes one sample of everything in each round, so that a machine whose speed drifts favours no side."""
+    pairs = [(work, name) for work in chosen for name in work.tools if name in args.tools]
+    pending = {(work.name, name): measurement(work, TOOLS[name], args) for work, name in pairs}
+    order, results, faults = list(pending), {}, []
+    while pending:
+        for key, steps in list(pending.items()):
+            try:
+                if (result := next(steps)) is None:
+                    continue
+                results[key] = result
+            except (BenchError, OSError) as error:
+                faults.append(f"{', '.join(key)}: {error}")
+            del pending[key]
+    return {key: results[key] for key in order if key in results}, faults
 
 
 def main() -> int:
     args, chosen = arguments()
-    results: Results = {}
-    faults = []
+    results, faults = measure_in_rounds(chosen, args)
     for work in chosen:
-        for name in (name for name in work.tools if name in args.tools):
-            try:
-                results[work.name, name] = result_of(work, TOOLS[name], args)
-            except (BenchError, OSError) as error:
-                faults.append(f"{work.name}, {name}: {error}")
         answers = {tool: result.answer for (name, tool), result in results.items() if name == work.name}
         if len(set(answers.values())) > 1:
             faults.append(f"{work.name}: the tools disagree: {answers}")

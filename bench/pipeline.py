@@ -63,6 +63,9 @@ class Pipeline:
             tables.append(job_name(number))
         return jobs
 
+    def middle_job(self) -> Job:
+        return self.each_job()[self.jobs // 2]
+
     def write_csv(self, path: Path, revision: int = 0) -> None:
         """Another `revision` changes the amounts of the middle day, and nothing else."""
         with path.open("w") as file:

@@ -56,8 +56,10 @@ class Tool(ABC):
     def digest(self) -> Digest:
         raise BenchError(f"{self.name} cannot run locally")
 
-    def test(self) -> tuple[Sample, int]:
-        """With the number of unit tests that passed."""
+    def test(self) -> Sample:
+        raise BenchError(f"{self.name} is not given unit tests")
+
+    def passed_tests(self, sample: Sample) -> int:
         raise BenchError(f"{self.name} is not given unit tests")
 
     @classmethod

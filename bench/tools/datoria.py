@@ -116,6 +116,8 @@ export const test_{number} = UnitTest({{
         sql = self.pipeline.digest_sql("bench")
         return as_digest(json.loads(self.call_binary("query", sql, "--format", "json").output)["rows"])
 
-    def test(self) -> tuple[Sample, int]:
-        sample = self.call_binary("test", "--unit", "--format", "json")
-        return sample, sum(result["status"] == "pass" for result in json.loads(sample.output)["results"])
+    def test(self) -> Sample:
+        return self.call_binary("test", "--unit", "--format", "json")
+
+    def passed_tests(self, sample: Sample) -> int:
+        return sum(result["status"] == "pass" for result in json.loads(sample.output)["results"])
