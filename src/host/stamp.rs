@@ -8,11 +8,12 @@ use std::collections::BTreeMap;
 use oxc::allocator::{Allocator, ArenaVec, TakeIn};
 use oxc::ast::ast::{
     Argument, ChainExpression, Expression, NumberBase, ObjectExpression, ObjectPropertyKind, Program, Statement,
-    TaggedTemplateExpression,
+    TaggedTemplateExpression, TemplateElement,
 };
 use oxc::ast::builder::AstBuilder;
 use oxc::ast_visit::{VisitMut, walk_mut};
 use oxc::span::{GetSpan, SPAN, Span};
+use serde_json::value::RawValue;
 
 use super::places::{Lines, Parts, Place, Site};
 use super::prologue::{MADE, helper};
@@ -29,7 +30,7 @@ pub struct Texts {
     raw: Vec<String>,
     /// Only where they differ.
     #[serde(skip_serializing_if = "Option::is_none")]
-    cooked: Option<Vec<Option<String>>>,
+    cooked: Option<Vec<Option<Box<RawValue>>>>,
 }
 
 /// In a library only templates are stamped, so what it defines is placed at the user's call.
@@ -58,10 +59,7 @@ impl<'a> VisitMut<'a> for Stamper<'a, '_> {
         walk_mut::walk_expression(self, expression);
         self.in_chain = in_chain;
 
-        // Half of a character cannot leave the code.
-        if let Expression::TaggedTemplateExpression(template) = expression
-            && !template.quasi.quasis.iter().any(|text| text.lone_surrogates)
-        {
+        if let Expression::TaggedTemplateExpression(template) = expression {
             *expression = self.as_call(template);
         }
         if let Some(parts) = parts {
@@ -166,7 +164,7 @@ impl<'a> Stamper<'a, '_> {
     /// The call that the template of the next site stands for.
     fn as_call(&mut self, tagged: &mut TaggedTemplateExpression<'a>) -> Expression<'a> {
         let raw = raw_texts(tagged);
-        let cooked = tagged.quasi.quasis.iter().map(|text| text.value.cooked.map(|text| text.to_string()));
+        let cooked = tagged.quasi.quasis.iter().map(cooked_json);
         let cooked = raw.iter().any(|text| text.contains('\\')).then(|| cooked.collect());
         self.stamps.texts.insert(self.stamps.sites.len(), Texts { raw, cooked });
         let strings = self.call(SPAN, helper("template", &self.ast), std::iter::once(self.next_site()));
@@ -177,4 +175,11 @@ impl<'a> Stamper<'a, '_> {
 
 fn raw_texts(tagged: &TaggedTemplateExpression) -> Vec<String> {
     tagged.quasi.quasis.iter().map(|text| text.value.raw.to_string()).collect()
+}
+
+/// `None` if it has an escape that JavaScript does not know.
+fn cooked_json(text: &TemplateElement) -> Option<Box<RawValue>> {
+    let json = serde_json::Value::from(text.value.cooked?.as_str()).to_string();
+    // oxc spells half of a character as U+FFFD and four digits, which JSON can say and a Rust string cannot.
+    RawValue::from_string(if text.lone_surrogates { json.replace('\u{fffd}', "\\u") } else { json }).ok()
 }
