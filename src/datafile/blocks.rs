@@ -13,14 +13,14 @@ use crate::model::Partition;
 pub type Digest = [u8; blake3::OUT_LEN];
 
 /// What the rows so far decide about those to come.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Precedent {
     pub spelling: Spelling,
     /// The number of cells in the first row.
     pub width: Option<usize>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Block {
     pub digest: Digest,
     leaves: Precedent,
@@ -90,24 +90,8 @@ impl Tally {
     }
 }
 
-/// Digests the blocks under one header.
-pub struct Digester(blake3::Hasher);
-
-impl Digester {
-    pub fn new(layout: &impl Serialize) -> Self {
-        let mut hasher = blake3::Hasher::new();
-        add(&mut hasher, layout);
-        Self(hasher)
-    }
-
-    pub fn of(&self, precedent: &Precedent, text: &[u8]) -> Digest {
-        let mut hasher = self.0.clone();
-        add(&mut hasher, precedent);
-        // By itself the text starts on a chunk's boundary, where BLAKE3 is fastest.
-        hasher.update(blake3::hash(text).as_bytes()).finalize().into()
-    }
-}
-
-fn add(hasher: &mut blake3::Hasher, value: &impl Serialize) {
-    hasher.update(&postcard::to_stdvec(value).expect("plain data serializes"));
+/// `context` is all else that decides how `text` is read.
+pub fn digest(context: &impl Serialize, text: &[u8]) -> Digest {
+    let context = blake3::hash(&postcard::to_stdvec(context).expect("plain data serializes"));
+    blake3::keyed_hash(context.as_bytes(), text).into()
 }

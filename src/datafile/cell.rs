@@ -64,7 +64,7 @@ pub enum DateOrder {
 }
 
 /// How one file spells numbers and dates: from the options, or as its own unambiguous cells have shown.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Spelling {
     pub decimal: Option<char>,
     /// Whether it is known to put points or commas between thousands.

@@ -1,6 +1,6 @@
 //! CSV and its kin: finds the header and the delimiter, then reads the rows under them.
 
-use super::blocks::{Digester, Precedent};
+use super::blocks::{self, Precedent};
 use super::cell::{Fault, Spelling, option, plainest, shown};
 use super::header::{claim, field_named};
 use super::pass::Pass;
@@ -26,7 +26,6 @@ pub fn read(pass: &mut Pass<'_>) -> Result<(), Failed> {
     let mut lines = Lines::new(encoding::text(file, pass.options)?);
     while lines.count < layout.header.line && lines.append(&mut Vec::new()).map_err(|error| file.unreadable(&error))? {}
 
-    let digester = Digester::new(&(layout.dialect, &layout.header.raw));
     let mut body = Body { layout, width: None, totals: Totals::new(pass.fields.len()) };
     let mut text = Vec::new();
     loop {
@@ -34,7 +33,7 @@ pub fn read(pass: &mut Pass<'_>) -> Result<(), Failed> {
         if !lines.block(body.layout.dialect, &mut text).map_err(|error| file.unreadable(&error))? {
             return Ok(());
         }
-        let digest = digester.of(&body.precedent(pass), &text);
+        let digest = blocks::digest(&(body.layout.dialect, &body.layout.header.raw, body.precedent(pass)), &text);
         if let Some(Precedent { spelling, width }) = pass.tally.pass_over(&digest) {
             (pass.spelling, body.width) = (spelling, width);
         } else if body.read(&text, above, pass)? {

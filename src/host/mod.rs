@@ -107,6 +107,7 @@ impl<'a> Sources<'a> {
         let is_kept = self.setting.is_some() && outcome.status.repeatable && faults.is_empty();
         let key = || is_kept.then(|| self.remember(&Inputs::of(&program, &outcome.status), &program.sites, graph))?;
         let (model, key) = rayon::join(|| finish(graph, &program.sites, faults), key);
+        // Freeing a large program need not hold up the command.
         rayon::spawn(move || drop(program));
         Ok((model?, key))
     }

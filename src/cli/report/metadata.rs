@@ -44,6 +44,7 @@ pub async fn check(project: &Project) -> Vec<Diagnostic> {
     let graph = Graph::of(project);
     diagnostics.extend(graph.audit(model));
     if compiled.is_empty() {
+        // Freeing a large graph need not hold up the command.
         rayon::spawn(move || drop(graph));
         return diagnostics;
     }
