@@ -3,16 +3,18 @@
 DATORIA := $(or $(CARGO_TARGET_DIR),target)/release/datoria
 DEBUG := $(or $(CARGO_TARGET_DIR),target)/debug/datoria
 SHOP := $(DATORIA) -C examples/shop
+# Cargo, on the JavaScript engine that this machine can have.
+CARGO := scripts/cargo.sh
 
-.PHONY: build debug-binary setup demo test lint docs test-bigquery test-dagster test-editor test-explorer test-install conformance bench package install
+.PHONY: build debug-binary setup demo test test-v8 lint docs test-bigquery test-dagster test-editor test-explorer test-install conformance bench package install
 .NOTPARALLEL:
 
 build: setup
-	cargo build --release --locked
+	$(CARGO) build --release --locked
 
 # The binary as the tests build it. `cargo build` would compile most dependencies again, with other features.
 debug-binary: setup
-	cargo test --locked --no-run --test cli
+	$(CARGO) test --locked --no-run --test cli
 
 setup:
 	@scripts/setup.sh
@@ -27,7 +29,10 @@ examples/flights/node_modules: examples/flights/package-lock.json
 	@touch $@
 
 test: setup examples/flights/node_modules
-	cargo test --locked
+	$(CARGO) test --locked
+
+test-v8: setup examples/flights/node_modules
+	DATORIA_ENGINE=v8 $(CARGO) test --locked
 
 lint: setup
 	cargo fmt --check
@@ -39,7 +44,7 @@ lint: setup
 
 # Rewrites the pages that are generated from the code.
 docs: setup
-	UPDATE_DOCS=1 cargo test --locked is_current
+	UPDATE_DOCS=1 $(CARGO) test --locked is_current
 
 test-bigquery: setup
 	scripts/bigquery/test.sh

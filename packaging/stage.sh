@@ -8,7 +8,7 @@ scripts/setup.sh
 binary=${DATORIA_BINARY:-}
 if [ -z "$binary" ]; then
   # shellcheck disable=SC2086 # The flags are several words.
-  cargo build --release --locked ${DATORIA_CARGO_FLAGS:-}
+  scripts/cargo.sh build --release --locked ${DATORIA_CARGO_FLAGS:-}
   binary=${CARGO_TARGET_DIR:-target}/release/datoria
 fi
 

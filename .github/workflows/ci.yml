@@ -30,3 +30,14 @@ jobs:
       - run: git config --global --add safe.directory '*'
       - run: scripts/install-package.sh python3-venv
       - run: .ci/run
+
+  v8:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - uses: dtolnay/rust-toolchain@1.95
+      - run: make test-v8

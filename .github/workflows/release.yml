@@ -18,7 +18,7 @@ jobs:
           - { runner: macos-15, platform: darwin-arm64 }
     runs-on: ${{ matrix.runner }}
     env:
-      DATORIA_CARGO_FLAGS: --no-default-features --features v8
+      DATORIA_ENGINE: v8
       PLATFORM: ${{ matrix.platform }}
     steps:
       - uses: actions/checkout@v4
@@ -30,8 +30,7 @@ jobs:
           node-version: 20
       - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
       - run: make package
-      - run: npm ci --prefix examples/flights
-      - run: cargo test --release --locked $DATORIA_CARGO_FLAGS --test cli definitions
+      - run: make test-v8
       - run: packaging/prove.sh dist/native/datoria
       - name: Name the files by platform
         run: |

@@ -24,5 +24,5 @@ else
   target="{\"project\": \"emulated\", \"location\": \"US\", \"auth\": \"none\", \"endpoint\": \"$(cat "$scratch/endpoint")\"}"
 fi
 
-DATORIA_TEST_TARGET=$target cargo test --test cli -- --ignored bigquery::live
+DATORIA_TEST_TARGET=$target scripts/cargo.sh test --test cli -- --ignored bigquery::live
 [ $# -gt 0 ] || "$tools/venv/bin/python" "$here/analyse.py" "$scratch/statements.jsonl"

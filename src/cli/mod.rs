@@ -47,9 +47,15 @@ use crate::workflow::Failure;
 /// Analysis recurses as deep as the SQL nests. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;
 
+const VERSION: &str = if cfg!(feature = "v8") {
+    concat!(env!("CARGO_PKG_VERSION"), " (V8)")
+} else {
+    concat!(env!("CARGO_PKG_VERSION"), " (QuickJS)")
+};
+
 /// Data pipelines in TypeScript and SQL, on BigQuery or an embedded DuckDB
 #[derive(Parser)]
-#[command(name = "datoria", version, max_term_width = 120, after_help = EXAMPLES)]
+#[command(name = "datoria", version = VERSION, max_term_width = 120, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

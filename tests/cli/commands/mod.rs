@@ -3,6 +3,7 @@
 mod check;
 mod config;
 mod diff;
+mod engines;
 mod fingerprint;
 mod layers;
 mod manual;
