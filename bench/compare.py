@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures datoria beside dbt, SQLMesh, Dataform and bare DuckDB, on one generated pipeline.
+"""Measures datoria beside dbt, SQLBuild, SQLMesh, Dataform and bare DuckDB, on one generated pipeline.
 
 Exits 1 if a tool fails or the tools' answers differ. A missed target is printed, and is not a failure.
 """
@@ -23,15 +23,20 @@ import report
 from measure import BenchError, Sample
 from pipeline import Pipeline
 from report import Result, Results
-from tools.bare import BareDuckDb
+from tools.bare import BareDuckDb, DuckDbInMemory
 from tools.base import Tool
 from tools.dataform import Dataform
 from tools.datoria import Datoria
 from tools.dbt import Dbt
+from tools.dbt_v2 import DbtV2Compile, DbtV2Parse
+from tools.sqlbuild import SqlBuild
 from tools.sqlmesh import SqlMesh
 from works import Work, works
 
-TOOLS: dict[str, type[Tool]] = {tool.name: tool for tool in (Datoria, Dbt, SqlMesh, Dataform, BareDuckDb)}
+TOOLS: dict[str, type[Tool]] = {
+    tool.name: tool
+    for tool in (Datoria, DbtV2Parse, DbtV2Compile, SqlBuild, Dbt, SqlMesh, Dataform, BareDuckDb, DuckDbInMemory)
+}
 
 
 def positive(text: str) -> int:

@@ -48,6 +48,9 @@ class Pipeline:
     days: int = 1
     rows_per_day: int = 1
     unit_tests: int = 0
+    # If set, the jobs fill whole tables, in chains of this length.
+    depth: int = 0
+    declares_schemas: bool = True
 
     @property
     def last_day(self) -> date:
@@ -55,6 +58,8 @@ class Pipeline:
 
     def each_job(self) -> list[Job]:
         """In dependency order. A longer pipeline starts with the jobs of a shorter one."""
+        if self.depth:
+            return [Job(n, job_name(n - 1) if n % self.depth else SOURCE, SOURCE) for n in range(self.jobs)]
         chance = random.Random(1)
         tables, jobs = [SOURCE], []
         for number in range(self.jobs):

@@ -6,6 +6,8 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from works import FAST_CHECKERS
+
 MIB = 1 << 20
 
 
@@ -25,17 +27,24 @@ class Result:
 Results = dict[tuple[str, str], Result]
 
 # datoria is at least this many times as fast as the fastest of these peers is at that work, or at the one named last.
-FASTER = [
+FASTER: list[tuple[str, tuple[str, ...], float, str | None]] = [
+    ("check-cold", FAST_CHECKERS, 3.5, None),
+    ("check-unchanged", FAST_CHECKERS, 1, None),
+    ("check-edited", FAST_CHECKERS, 2, None),
+    ("check-recoded", FAST_CHECKERS, 0.6, "check-edited"),
     ("check-cold", ("dbt",), 20, None),
     ("check-unchanged", ("dbt",), 100, None),
     ("check-edited", ("dbt",), 25, None),
     ("check-recoded", ("dbt",), 25, "check-edited"),
     ("run-first", ("dbt", "sqlmesh"), 2, None),
+    ("run-first", ("sqlmesh",), 3, None),
     ("run-idle", ("sqlmesh",), 20, None),
 ]
 # datoria takes at most this many times as long as another work or tool does.
 WITHIN = [
     ("run-first", ("run-first", "duckdb"), 1.5),
+    ("run-first", ("run-first", "duckdb-memory"), 1.25),
+    ("check-inferred", ("check-declared", "datoria"), 1.5),
     ("run-corrected", ("run-first", "datoria"), 0.2),
     ("check-10x-jobs", ("check-cold", "datoria"), 12),
     ("run-10x-jobs", ("run-first", "datoria"), 12),

@@ -15,6 +15,7 @@ from tools.base import Tool
 Timing = Callable[[Tool, int], Iterator[Sample]]
 # Given the last sample, an answer on which all tools must agree.
 Answering = Callable[[Tool, Sample], str]
+FAST_CHECKERS = ("dbt-v2-parse", "dbt-v2-compile", "sqlbuild")
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ def unit_tests(tool: Tool, repeats: int) -> Iterator[Sample]:
 
 def works(check: Pipeline, run: Pipeline, tests: int) -> list[Work]:
     """Those that a target compares stand close together, so that they are timed close together."""
-    checkers = ("datoria", "dbt", "sqlmesh", "dataform")
+    checkers = ("datoria", *FAST_CHECKERS, "dbt", "sqlmesh", "dataform")
+    chains = replace(check, depth=50)
     # Where no peer runs, bare DuckDB rebuilds everything, to say what the answer is.
     refereed = ("datoria", "duckdb")
     return [
@@ -111,9 +113,11 @@ def works(check: Pipeline, run: Pipeline, tests: int) -> list[Work]:
         Work("check-unchanged", check, checkers, check_unchanged, checked),
         Work("check-recoded", check, ("datoria",), check_recoded, checked),
         Work("check-edited", check, checkers, check_edited, checked),
+        Work("check-declared", chains, ("datoria",), check_cold, checked),
+        Work("check-inferred", replace(chains, declares_schemas=False), ("datoria",), check_cold, checked),
         Work("run-10x-jobs", replace(run, jobs=run.jobs * 10), refereed, run_first, built),
         Work("run-corrected", run, refereed, run_corrected, built),
-        Work("run-first", run, ("datoria", "duckdb", "dbt", "sqlmesh"), run_first, built),
+        Work("run-first", run, ("datoria", "duckdb-memory", "duckdb", "dbt", "sqlmesh"), run_first, built),
         Work("run-10x-rows", replace(run, rows_per_day=run.rows_per_day * 10), refereed, run_first, built),
         Work("run-idle", run, ("datoria", "sqlmesh"), run_idle, built),
         Work("test-one", Pipeline(jobs=2, unit_tests=1), ("datoria",), unit_tests, passed),

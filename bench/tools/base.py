@@ -24,6 +24,8 @@ class Tool(ABC):
 
     name: ClassVar[str]
     requirements: ClassVar[tuple[str, ...]] = ()
+    # The oldest Python that it installs on.
+    python: ClassVar[tuple[int, int]] = (3, 10)
     environment: ClassVar[Mapping[str, str]] = {}
     # What it leaves in the folder to be faster next time, its warehouse included.
     state: ClassVar[tuple[str, ...]]
@@ -74,7 +76,7 @@ class Tool(ABC):
 
     @classmethod
     def install_packages(cls, home: Path) -> None:
-        measure([sys.executable, "-m", "venv", home], home, {})
+        measure([python_of_at_least(cls.python), "-m", "venv", home], home, {})
         measure(
             [home / "bin/pip", "install", "--quiet", *cls.requirements], home, {"PIP_DISABLE_PIP_VERSION_CHECK": "1"}
         )
@@ -105,6 +107,15 @@ class Tool(ABC):
         self.write("digest.txt", self.pipeline.digest_sql(schema))
         # DuckDB draws a progress bar ahead of a slow answer.
         return as_digest(json.loads(self.call(self.home / "bin/python", "-c", script).output.splitlines()[-1]))
+
+
+def python_of_at_least(version: tuple[int, int]) -> str:
+    if sys.version_info >= version:
+        return sys.executable
+    name = f"python{version[0]}.{version[1]}"
+    if found := shutil.which(name):
+        return found
+    raise BenchError(f"it cannot be installed without {name} on the PATH")
 
 
 def as_digest(rows: list[list[int | str]]) -> Digest:

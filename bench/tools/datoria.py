@@ -12,6 +12,7 @@ from tools.base import Digest, Tool, as_digest
 
 TYPES = {"DATE": "Date", "BIGINT": "Integer", "STRING": "String"}
 IMPORTS = 'import { BQField, BQFieldType, BQPartitioning, %s } from "@datoria/sdk";'
+PARTITIONING = 'partitioning: BQPartitioning.Day("event_date"),'
 
 
 def schema(labelled: str = "") -> str:
@@ -20,7 +21,7 @@ def schema(labelled: str = "") -> str:
         return f'    BQField("{name}", BQFieldType.{TYPES[kind]}{options}),\n'
 
     fields = "".join(field(name, kind) for name, kind in COLUMNS.items())
-    return f'partitioning: BQPartitioning.Day("event_date"),\n  schema: [\n{fields}  ],'
+    return f"{PARTITIONING}\n  schema: [\n{fields}  ],"
 
 
 class Datoria(Tool):
@@ -55,6 +56,8 @@ export const {SOURCE} = BQSourceTable({{
         inputs = sorted({job.joined, job.grouped} - {SOURCE})
         from_source = f"dataset, {SOURCE}" if SOURCE in (job.joined, job.grouped) else "dataset"
         imports = "".join(f'import {{ {name} }} from "./{name}";\n' for name in inputs)
+        if self.pipeline.depth:
+            return self.write_whole_job(job, f'import {{ {from_source} }} from "./{SOURCE}";\n{imports}')
         read = "${%s.atExecutionDate().invalidateAfterUpstreamChanged()}"
         self.write(
             f"jobs/{job.name}.ts",
@@ -72,6 +75,27 @@ export const {job.name} = TransformationJob({{
   destination,
   startPartition: BQPartition.Day({START.year}, {START.month}, {START.day}),
   query: sql`{job.sql(read % job.joined, read % job.grouped, revision)}`,
+}});
+""",
+        )
+
+    def write_whole_job(self, job: Job, imports: str) -> None:
+        read = "${%s.allPartitions()}"
+        is_declared = self.pipeline.declares_schemas
+        self.write(
+            f"jobs/{job.name}.ts",
+            f"""{IMPORTS % "BQTable, FullRefreshJob, sql"}
+{imports}
+const destination = BQTable({{
+  dataset,
+  name: "{job.name}",
+  {schema() if is_declared else PARTITIONING}
+}});
+
+export const {job.name} = FullRefreshJob({{
+  name: "{job.name}",
+  destination,
+  query: sql`{job.sql(read % job.joined, read % job.grouped)}`,
 }});
 """,
         )
