@@ -1,5 +1,6 @@
 /** Defines datoria's tables, jobs and tests as plain data. `datoria` reads what a project's files export. */
 
+export type { Grants, Principal, Role, RowAccessPolicy } from "./access.js";
 export type { AnyLabel, ClassifierOptions, Label, ReclassifyOptions, Rule } from "./classifier.js";
 export { Classifier, Reclassify } from "./classifier.js";
 export type { Duration, Severity } from "./definition.js";

@@ -1,3 +1,4 @@
+import type { Grants, RowAccessPolicy } from "./access.js";
 import type { Classified } from "./classifier.js";
 import { type Duration, define, type ResourceLabels, type Tagged } from "./definition.js";
 import { type Selectors, selectors } from "./dependency.js";
@@ -14,6 +15,8 @@ export interface DatasetOptions {
   readonly location: string;
   readonly description?: string;
   readonly labels?: ResourceLabels;
+  /** Roles on the dataset, and so on all that is in it. */
+  readonly grants?: Grants;
 }
 
 export interface BQDataset extends Tagged<"dataset">, DatasetOptions {}
@@ -54,9 +57,15 @@ export interface FileOptions {
 export type DataFiles = string | ({ readonly path: string } & FileOptions);
 
 /** What only a table of the project's own can have. */
-export interface SeedOptions {
+export interface OwnTableOptions<S extends Schema> {
   /** A seed: files, as for `localData`, that a run loads on every target when their content has changed. */
   readonly data?: DataFiles;
+  /** Roles on the table, such as `{ "roles/bigquery.dataViewer": ["group:analysts@example.com"] }`. */
+  readonly grants?: Grants;
+  /** Who sees which rows. */
+  readonly rowAccessPolicies?: readonly RowAccessPolicy[];
+  /** Columns that identify a row. BigQuery trusts the key without enforcing it, so it is tested as rows are written. */
+  readonly primaryKey?: readonly NoInfer<ColumnOf<S>>[];
 }
 
 export interface TableOptions<S extends Schema, G extends TableGrain> extends Classified {
@@ -108,7 +117,7 @@ function table<T extends BQTable>(kind: T["$datoria"], options: object): T {
  * BQTable({ dataset, name: "daily_sales", partitioning: BQPartitioning.Day("date"), schema: [...] })
  */
 export function BQTable<const S extends Schema = Schema, G extends TableGrain = "none">(
-  options: TableOptions<S, G> & SeedOptions,
+  options: TableOptions<S, G> & OwnTableOptions<S>,
 ): BQTable<S, NoInfer<G>> {
   return table("table", options);
 }
@@ -137,6 +146,10 @@ export interface ViewOptions<S extends Schema, G extends TableGrain = TableGrain
   /** Descriptions, tests and labels for the query's columns, such as `{ id: { tests: [expect.unique()] } }`. */
   readonly columns?: Columns;
   readonly description?: string;
+  /** Roles on the view. */
+  readonly grants?: Grants;
+  /** Datasets that the view may read on behalf of accounts that have no access to them. */
+  readonly authorizedOn?: readonly BQDataset[];
   /** What must hold of the view. `datoria test` runs these, and those of its columns. */
   readonly tests?: readonly Expectation<"table", NoInfer<ColumnOf<S>>>[];
 }

@@ -10,8 +10,8 @@ macro_rules! embed {
 
 /// Each file's name and text.
 pub const FILES: &[(&str, &str)] = embed!(
-    "classifier" "definition" "dependency" "expect" "expression" "field" "fragments" "governance" "index" "job"
-    "partition" "sql" "table" "test" "types" "udf"
+    "access" "classifier" "definition" "dependency" "expect" "expression" "field" "fragments" "governance" "index"
+    "job" "partition" "sql" "table" "test" "types" "udf"
 );
 
 /// The SDK's paths are relative, so no real file has one.

@@ -1,5 +1,6 @@
 //! What a project defines, as plain data: no I/O, no SQL analysis.
 
+mod access;
 mod columns;
 mod expression;
 mod fold;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+pub use access::*;
 pub use columns::*;
 pub use expression::*;
 pub use fold::*;

@@ -6,8 +6,8 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 
 use super::{
-    ColumnOptions, DatasetId, Expectation, Fragment, Label, ObjectId, Partitioning, Rule, StructField, Type, Zone,
-    apply_columns,
+    ColumnOptions, DatasetId, Expectation, Fragment, Grants, Label, ObjectId, Partitioning, RowPolicy, Rule,
+    StructField, Type, Zone, apply_columns,
 };
 use crate::diagnostic::{Diagnostic, Location};
 
@@ -17,6 +17,7 @@ pub struct Dataset {
     pub location: String,
     pub description: Option<String>,
     pub labels: BTreeMap<String, String>,
+    pub grants: Grants,
     pub at: Option<Location>,
 }
 
@@ -45,6 +46,9 @@ pub struct Table {
     pub classifiers: Vec<Label>,
     pub reclassify: Vec<Rule>,
     pub local_data: Option<LocalData>,
+    pub grants: Grants,
+    pub row_policies: Vec<RowPolicy>,
+    pub primary_key: Vec<String>,
     pub at: Option<Location>,
 }
 
@@ -68,6 +72,9 @@ impl Table {
             classifiers: Vec::new(),
             reclassify: Vec::new(),
             local_data: None,
+            grants: Grants::new(),
+            row_policies: Vec::new(),
+            primary_key: Vec::new(),
             at: None,
         }
     }
@@ -250,5 +257,8 @@ pub struct View {
     pub classifiers: Vec<Label>,
     pub reclassify: Vec<Rule>,
     pub description: Option<String>,
+    pub grants: Grants,
+    /// The datasets that it may read on behalf of its own readers.
+    pub authorized_on: Vec<DatasetId>,
     pub at: Option<Location>,
 }

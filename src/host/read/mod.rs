@@ -1,5 +1,6 @@
 //! Reads the graph of exported values as a `Model`, in which each name has one definition.
 
+mod access;
 mod data;
 mod fragment;
 mod governance;

@@ -2,7 +2,7 @@
 
 use super::fragment::fragment;
 use super::value::{Js, all};
-use super::{governance, partition, schema, test};
+use super::{access, governance, partition, schema, test};
 use crate::host::graph::Kind;
 use crate::model::{Dataset, DatasetId, FileOptions, LocalData, ObjectId, Table, View, information_schema};
 
@@ -38,14 +38,16 @@ pub fn destination(job: Js) -> Option<ObjectId> {
 }
 
 pub fn dataset(js: Js) -> Option<Dataset> {
-    let known = js.only(&["project", "name", "location", "description", "labels"]);
+    let known = js.only(&["project", "name", "location", "description", "labels", "grants"]);
     let (id, location) = (dataset_id(js), js.get("location").string());
     let (description, labels) = (js.get("description").optional(Js::string), js.get("labels").string_map());
+    let grants = access::grants(js.get("grants"));
     known?;
-    Some(Dataset { id: id?, location: location?, description: description?, labels: labels?, at: js.at() })
+    let (description, labels, grants) = (description?, labels?, grants?);
+    Some(Dataset { id: id?, location: location?, description, labels, grants, at: js.at() })
 }
 
-const SOURCE_OPTIONS: [&str; 16] = [
+const SOURCE_OPTIONS: &[&str] = &[
     "location",
     "dataset",
     "name",
@@ -62,11 +64,14 @@ const SOURCE_OPTIONS: [&str; 16] = [
     "reclassify",
     "localData",
     "data",
+    "grants",
+    "rowAccessPolicies",
+    "primaryKey",
 ];
 
 pub fn table(js: Js) -> Option<Table> {
     let is_source = js.kind() == Some(Kind::Source);
-    let known = js.only(if is_source { &SOURCE_OPTIONS } else { &SOURCE_OPTIONS[1..] });
+    let known = js.only(if is_source { SOURCE_OPTIONS } else { &SOURCE_OPTIONS[1..] });
     let id = object_id(js);
     let partitioning = partition::zoned_partitioning(js.get("partitioning"));
     let (schema, columns) = (js.get("schema").optional(schema::schema), schema::columns(js.get("columns")));
@@ -80,6 +85,11 @@ pub fn table(js: Js) -> Option<Table> {
     let classifiers = js.get("classifiers").optional_list(governance::label);
     let reclassify = js.get("reclassify").optional_list(governance::local_rule);
     let local_data = files(js, is_source);
+    let is_allowed = if is_source { access::refuse_on_source(js) } else { Some(()) };
+    let grants = access::grants(js.get("grants"));
+    let row_policies = js.get("rowAccessPolicies").optional_list(access::row_policy);
+    let primary_key = js.get("primaryKey").optional_list(Js::string);
+    is_allowed?;
     known?;
     let (schema, (partitioning, time_zone)) = (schema?, partitioning?);
     let table = Table {
@@ -100,6 +110,9 @@ pub fn table(js: Js) -> Option<Table> {
         classifiers: classifiers?,
         reclassify: reclassify?,
         local_data: local_data?,
+        grants: grants?,
+        row_policies: row_policies?,
+        primary_key: primary_key?,
         at: js.at(),
     };
     let Some(schema) = schema else { return Some(table) };
@@ -183,6 +196,8 @@ pub fn view(js: Js) -> Option<View> {
         "tests",
         "classifiers",
         "reclassify",
+        "grants",
+        "authorizedOn",
     ]);
     let (id, query) = (object_id(js), fragment(js.get("query")));
     let (schema, description) = (js.get("schema").optional(schema::schema), js.get("description").optional(Js::string));
@@ -190,6 +205,7 @@ pub fn view(js: Js) -> Option<View> {
     let classifiers = js.get("classifiers").optional_list(governance::label);
     let reclassify = js.get("reclassify").optional_list(governance::local_rule);
     let partitioning = partition::zoned_partitioning(js.get("partitioning"));
+    let (grants, authorized_on) = (access::grants(js.get("grants")), js.get("authorizedOn").optional_list(dataset_id));
     known?;
     let (partitioning, time_zone) = partitioning?;
     Some(View {
@@ -203,6 +219,8 @@ pub fn view(js: Js) -> Option<View> {
         classifiers: classifiers?,
         reclassify: reclassify?,
         description: description?,
+        grants: grants?,
+        authorized_on: authorized_on?,
         at: js.at(),
     })
 }

@@ -151,6 +151,8 @@ impl Pipeline {
                     classifiers,
                     reclassify,
                     description,
+                    grants: Default::default(),
+                    authorized_on: Vec::new(),
                     at,
                 };
                 model.views.insert(id(index), Arc::new(view));
