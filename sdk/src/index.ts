@@ -15,8 +15,16 @@ export { BQField } from "./field.js";
 export { fragments } from "./fragments.js";
 export type { InformationTable } from "./governance.js";
 export { Check, InformationSchema, Report } from "./governance.js";
-export type { FullRefreshOptions, HistoryOptions, Job, JobMetadata, JobOptions, MergeOptions } from "./job.js";
-export { FullRefreshJob, HistoryJob, MergeJob, TransformationJob } from "./job.js";
+export type {
+  FullRefreshOptions,
+  HistoryOptions,
+  Job,
+  JobMetadata,
+  JobOptions,
+  MergeOptions,
+  OperationOptions,
+} from "./job.js";
+export { FullRefreshJob, HistoryJob, MergeJob, Operation, TransformationJob } from "./job.js";
 export type { Grain, PeriodOptions, TableGrain } from "./partition.js";
 export { BQPartition, BQPartitioning } from "./partition.js";
 export type { Fragment, Identifier, Interpolation, Scalar } from "./sql.js";

@@ -1,5 +1,5 @@
 import { type Duration, define, type Tagged } from "./definition.js";
-import { type Relation, type Selectors, selectors } from "./dependency.js";
+import { type Dependency, type Relation, type Selectors, selectors } from "./dependency.js";
 import type { ColumnOf, Schema } from "./field.js";
 import type { BQPartition, TableGrain } from "./partition.js";
 import type { Fragment } from "./sql.js";
@@ -21,6 +21,8 @@ export interface CommonJobOptions<S extends Schema, G extends TableGrain> {
   readonly name: string;
   /** The table that the job fills. */
   readonly destination: BQTable<S, G>;
+  /** What the job waits for besides what it reads, such as an operation that has no output. */
+  readonly after?: readonly (Relation | Operation)[];
   readonly metadata?: JobMetadata;
 }
 
@@ -162,4 +164,35 @@ export function HistoryJob<S extends Schema, G extends TableGrain, L extends Sch
   options: HistoryOptions<S, G, L>,
 ): HistoryJob<S, NoInfer<G>> {
   return define("job", options, { ...selectors, kind: "history" });
+}
+
+export interface OperationOptions {
+  /** How the command line names it. Jobs and operations share their names. */
+  readonly name: string;
+  /** Any number of statements. A table that is interpolated becomes its bare name, and is an input. */
+  readonly script: Fragment;
+  /** Further inputs: it waits for them, and runs again when they change. */
+  readonly after?: readonly (Relation | Dependency | Operation)[];
+  /** The tables that the script fills. Their readers wait for it. Use a `BQSourceTable` for one that it creates. */
+  readonly produces?: readonly BQTable[];
+  /** Runs the script again once its last run is this old. By default, time alone never does. */
+  readonly maxAge?: Duration;
+  readonly metadata?: JobMetadata;
+}
+
+/** It can stand in an `after`, but not in a query, which reads the tables that it `produces`. */
+export interface Operation extends Tagged<"job">, OperationOptions {}
+
+/**
+ * A script that BigQuery gets as written, once for each change of its text or its inputs. It is never retried, and it is
+ * skipped on a local target, under `--dataset` and in a sandbox.
+ *
+ * @example
+ * export const exportCustomers = Operation({
+ *   name: "export_customers",
+ *   script: sql`EXPORT DATA OPTIONS (uri = 'gs://acme/out/*.csv', format = 'CSV') AS SELECT * FROM ${customers}`,
+ * });
+ */
+export function Operation(options: OperationOptions): Operation {
+  return define("job", options, { kind: "operation" });
 }

@@ -20,6 +20,9 @@ pub struct Args {
     /// Also rebuild the protected partitions of the jobs that are given by name
     #[arg(long)]
     force: bool,
+    /// Record the named operations as having run, and do not run their scripts
+    #[arg(long, conflicts_with_all = ["changed", "force", "from", "to", "cost"])]
+    mark_done: bool,
     #[command(flatten)]
     options: Options,
     #[command(flatten)]
@@ -31,7 +34,7 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     command(
         session,
         mode,
-        &Selection { force: args.force, ..args.selection.selection() },
+        &Selection { force: args.force, mark_done: args.mark_done, ..args.selection.selection() },
         &args.options,
         &args.scheduling,
     )

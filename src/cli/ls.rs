@@ -75,7 +75,13 @@ fn definitions(model: &Model) -> Vec<Definition> {
         add("function", udf.id.to_string(), format!("({}){kind}{temporary}", params.join(", ")), &udf.at);
     }
     for job in model.jobs.values() {
-        job.names().for_each(|name| add("job", name.to_owned(), format!("fills {}", job.destination.short()), &job.at));
+        let produced: Vec<_> = job.produces().iter().map(ObjectId::short).collect();
+        let (kind, detail) = match job.operation() {
+            None => ("job", format!("fills {}", job.destination.short())),
+            Some(_) if produced.is_empty() => ("operation", String::new()),
+            Some(_) => ("operation", format!("produces {}", produced.join(", "))),
+        };
+        job.names().for_each(|name| add(kind, name.to_owned(), detail.clone(), &job.at));
     }
     for (name, fragment) in &model.fragments {
         add("fragment", name.clone(), String::new(), &fragment.0.first().and_then(|piece| piece.at.clone()));
@@ -97,13 +103,14 @@ fn definitions(model: &Model) -> Vec<Definition> {
 }
 
 /// In the order of the list.
-const KINDS: [&str; 12] = [
+const KINDS: [&str; 13] = [
     "dataset",
     "source",
     "table",
     "view",
     "function",
     "job",
+    "operation",
     "fragment",
     "unit test",
     "data test",

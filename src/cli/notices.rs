@@ -25,6 +25,10 @@ pub fn print(notice: Notice) {
             format!("note: the next run loads the seed {}, and may then rebuild what reads it", table.short())
         }
         Notice::Migrated(change) => format!("migrated {}: {}", change.object(), summary(change)),
+        Notice::OperationsSkipped(names) => {
+            let names: Vec<_> = names.into_iter().map(str::to_owned).collect();
+            format!("note: operations run only on BigQuery's real datasets, so this skips {}", some_of(&names))
+        }
         Notice::QueriesAreFree(target) => format!("Queries cost nothing on the target `{target}`."),
         Notice::SandboxRestarted(dataset) => {
             format!("Starting {dataset} afresh, as its tables cannot take the new schemas.")

@@ -128,7 +128,13 @@ fn draw(node: &Node, cells: &[Cell]) -> String {
     let present = counts(cells).into_iter().filter(|(_, count)| *count > 0);
     let totals: Vec<String> = present.map(|(state, count)| format!("{count} {}", state.name())).collect();
     let totals = if totals.is_empty() { "nothing is due".to_owned() } else { totals.join(", ") };
-    let mut text = format!("{} → {}: {totals}\n", output::safe(node.name()), output::safe(&node.table.id.short()));
+    let totals = if node.is_skipped { "skipped here".to_owned() } else { totals };
+    let role = if node.job.operation().is_some() {
+        "(operation)".to_owned()
+    } else {
+        format!("→ {}", node.table.id.short())
+    };
+    let mut text = format!("{} {}: {totals}\n", output::safe(node.name()), output::safe(&role));
 
     let indexed: Vec<(i64, &Cell)> =
         cells.iter().filter_map(|cell| Some((node.axis.exact(cell.partition)?, cell))).collect();

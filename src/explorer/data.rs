@@ -122,13 +122,17 @@ fn table<'a>(subject: &Subject<'a>, index: RelationIx, named_tests: Vec<String>)
         ("Purpose", job.and_then(|job| job_text(job, "description")).map(str::to_owned)),
         ("Owner", job.and_then(|job| job_text(job, "owner")).map(str::to_owned)),
         ("Tags", job.map(|job| job.tags().collect::<Vec<_>>().join(", "))),
+        (
+            "After",
+            job.map(|job| job.after.iter().map(|it| &*it.dependency.relation.name).collect::<Vec<_>>().join(", ")),
+        ),
         ("Partitions", partitions.map(|(grain, column)| format!("{}, by {column}", grain.adjective()))),
         ("Clustering", declared.map(|table| table.clustering.join(", "))),
         ("Defined in", at.map(|at| format!("{}:{}", at.file, at.line))),
     ];
     Table {
         id: relation.id.to_string(),
-        name: relation.id.name.to_string(),
+        name: job.filter(|job| job.operation().is_some()).map_or(&*relation.id.name, |job| &job.name).to_owned(),
         dataset: &relation.id.dataset.name,
         kind: relation.kind.name(),
         description: relation.description.as_deref(),

@@ -29,6 +29,7 @@ impl LineageGraph {
         for view in project.model.views.values() {
             graph.add_table(&project.view_as_table(view).0, RelationKind::View);
         }
+        graph.add_operations(project);
         let relations: Vec<_> = graph.relations().collect();
         let analyses: Vec<_> = relations.into_par_iter().map(|relation| graph.analyse(project, relation)).collect();
         let flows: Vec<_> =
@@ -37,6 +38,22 @@ impl LineageGraph {
             graph.labels = Labels::spread(&graph, &project.model, &flows);
         }
         graph
+    }
+
+    /// Also gives operations and the tables that they produce their parents, which no query would tell.
+    fn add_operations(&mut self, project: &Project) {
+        let operations = || project.model.jobs.values().filter(|job| job.operation().is_some());
+        for job in operations() {
+            self.add(Relation { at: job.at.clone(), ..empty(&job.destination, RelationKind::Operation) }, &[], None);
+        }
+        for job in operations() {
+            let Some(own) = self.relation_of(&job.destination) else { continue };
+            let awaited = job.after.iter().filter_map(|it| self.relation_of(&it.dependency.relation));
+            self.relations[own.0].parents = awaited.collect();
+            for table in job.produces().iter().filter_map(|id| self.by_id.get(id)) {
+                self.relations[table.0].parents = vec![own];
+            }
+        }
     }
 
     pub(super) fn add_table(&mut self, table: &Table, kind: RelationKind) {
@@ -91,9 +108,13 @@ impl LineageGraph {
     }
 
     fn analyse(&self, project: &Project, relation: RelationIx) -> Option<Analysis> {
-        let statement = self.statement(project, relation)?;
-        let query = statement.unfitted.as_ref().or(statement.query.as_ref());
-        let mut parents = self.reads(project, statement);
+        let statement = self.statement(project, relation);
+        let mut parents = BTreeSet::from_iter(self[relation].parents.iter().copied());
+        if statement.is_none() && parents.is_empty() {
+            return None;
+        }
+        let query = statement.and_then(|it| it.unfitted.as_ref().or(it.query.as_ref()));
+        parents.extend(statement.into_iter().flat_map(|statement| self.reads(project, statement)));
         if let Some((flow, reads)) = query.and_then(|query| trace(self, relation, query)) {
             parents.extend(reads);
             let edges = flow.outputs.iter().map(|(column, origin)| (*column, flow.edges(*origin))).collect();
@@ -132,6 +153,9 @@ impl LineageGraph {
             let lacks_schema = project.model.views.get(&self[input].id).is_some_and(|view| view.schema.is_none());
             let is_unknown =
                 |it: &&Arc<Statement>| self[input].columns.is_empty() || lacks_schema && it.query.is_none();
+            if self[input].columns.is_empty() {
+                pending.extend(self[input].parents.iter().copied().filter(|parent| seen.insert(*parent)));
+            }
             if let Some(view) = self.statement(project, input).filter(is_unknown) {
                 pending.extend(self.reads(project, view).into_iter().filter(|read| seen.insert(*read)));
             }

@@ -48,6 +48,8 @@ pub enum RelationKind {
     Source,
     Table,
     View,
+    /// It has no columns. Its children are the tables that it produces, and the operations that follow it.
+    Operation,
 }
 
 impl RelationKind {
@@ -56,6 +58,7 @@ impl RelationKind {
             Self::Source => "source",
             Self::Table => "table",
             Self::View => "view",
+            Self::Operation => "operation",
         }
     }
 }

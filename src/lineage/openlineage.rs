@@ -32,7 +32,8 @@ pub fn facet(name: &str, version: &str, mut body: Value) -> Value {
 }
 
 impl Describer<'_> {
-    /// An event of the type `kind`, such as `JobEvent`, about the job or view that gives `relation` its rows.
+    /// An event of the type `kind`, such as `JobEvent`, about an operation, or the job or view that gives `relation` its
+    /// rows.
     pub fn event(&self, kind: &str, relation: RelationIx, time: DateTime<Utc>, precision: SecondsFormat) -> Value {
         let graph = self.graph;
         let id = &graph[relation].id;
@@ -40,6 +41,10 @@ impl Describer<'_> {
         if !graph[relation].unknown {
             output["facets"]["columnLineage"] = self.column_lineage(relation);
         }
+        let datasets = |relations: &[RelationIx]| -> Vec<_> {
+            relations.iter().filter(|it| !graph[**it].id.is_operation()).map(|it| self.dataset(*it)).collect()
+        };
+        let outputs = if id.is_operation() { datasets(&graph[relation].children) } else { vec![output] };
         json!({
             "eventTime": time.to_rfc3339_opts(precision, true),
             "producer": PRODUCER,
@@ -48,8 +53,8 @@ impl Describer<'_> {
                 "namespace": self.job_namespace,
                 "name": self.project.model.jobs.get(id).map_or_else(|| id.to_string(), |job| job.name.clone()),
             },
-            "inputs": graph[relation].parents.iter().map(|parent| self.dataset(*parent)).collect::<Vec<_>>(),
-            "outputs": [output],
+            "inputs": datasets(&graph[relation].parents),
+            "outputs": outputs,
         })
     }
 

@@ -1,10 +1,11 @@
-//! What fills a table: a query for each partition, a query for all of it, or the changes in a log.
+//! What fills a table: a query for each partition, a query for all of it, the changes in a log, or a script.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Fold, Fragment, ObjectId, Partition};
+use super::{Dependency, Fold, Fragment, Model, ObjectId, Partition};
 use crate::diagnostic::Location;
 
 #[derive(Clone, Debug)]
@@ -12,9 +13,11 @@ pub struct Job {
     pub name: String,
     /// Names of copies that differ only in name and metadata.
     pub aliases: Vec<String>,
+    /// For an operation, this is its own id, which no table has.
     pub destination: ObjectId,
     pub kind: JobKind,
     pub query: Fragment,
+    pub after: Vec<Prerequisite>,
     pub start: Option<Partition>,
     pub end: Option<Partition>,
     /// A built partition is never built again, unless a backfill is forced. `None` if the definition does not say.
@@ -23,6 +26,19 @@ pub struct Job {
     /// Of all its copies, merged.
     pub metadata: serde_json::Map<String, Value>,
     pub at: Option<Location>,
+}
+
+/// A whole table, a view or an operation that a job waits for, though its SQL need not name it.
+#[derive(Clone, Debug)]
+pub struct Prerequisite {
+    pub dependency: Dependency,
+    pub at: Option<Location>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Operation {
+    pub produces: Vec<ObjectId>,
+    pub max_age: Option<Duration>,
 }
 
 /// How far back `run` rebuilds a job's partitions after a change of its logic.
@@ -40,6 +56,8 @@ pub enum JobKind {
     FullRefresh { max_age: Option<Duration> },
     /// `MergeJob` or `HistoryJob`. The job's `query` only reads the log: analysis writes the real one.
     Fold(Fold),
+    /// `Operation`: the job's `query` is a script, and it has no table of its own.
+    Operation(Operation),
 }
 
 impl JobKind {
@@ -50,6 +68,7 @@ impl JobKind {
             Self::FullRefresh { .. } => "FullRefreshJob",
             Self::Fold(Fold { history: None, .. }) => "MergeJob",
             Self::Fold(_) => "HistoryJob",
+            Self::Operation(_) => "Operation",
         }
     }
 
@@ -61,9 +80,9 @@ impl JobKind {
 
 impl Job {
     pub fn new(name: &str, destination: ObjectId, query: Fragment) -> Self {
-        let (aliases, metadata, protected, restate) = Default::default();
+        let (aliases, after, metadata, protected, restate, start, end, at) = Default::default();
         let (name, kind) = (name.to_owned(), JobKind::Transformation);
-        Self { name, aliases, destination, kind, query, start: None, end: None, protected, restate, metadata, at: None }
+        Self { name, aliases, destination, kind, query, after, start, end, protected, restate, metadata, at }
     }
 
     /// Takes in a copy that differs only in name and metadata. Tags add up; for other keys the first value stands.
@@ -81,6 +100,15 @@ impl Job {
         }
     }
 
+    pub fn operation(&self) -> Option<&Operation> {
+        if let JobKind::Operation(operation) = &self.kind { Some(operation) } else { None }
+    }
+
+    /// Empty unless it is an operation.
+    pub fn produces(&self) -> &[ObjectId] {
+        self.operation().map_or(&[], |operation| &operation.produces)
+    }
+
     pub fn is_protected(&self) -> bool {
         self.protected == Some(true)
     }
@@ -92,5 +120,17 @@ impl Job {
     pub fn tags(&self) -> impl Iterator<Item = &str> {
         let tags = self.metadata.get("tags").and_then(|tags| tags.as_array());
         tags.into_iter().flatten().filter_map(|tag| tag.as_str())
+    }
+}
+
+impl Model {
+    /// The operation that produces this table.
+    pub fn producer_of(&self, table: &ObjectId) -> Option<&Job> {
+        self.jobs.values().map(|job| &**job).find(|job| job.produces().contains(table))
+    }
+
+    /// The tables that operations produce.
+    pub fn produced(&self) -> HashSet<&ObjectId> {
+        self.jobs.values().flat_map(|job| job.produces()).collect()
     }
 }

@@ -79,7 +79,8 @@ impl Model {
 
     /// Whether the job that fills this table may have been left out for an error.
     pub fn may_lack_job(&self, table: &Table) -> bool {
-        self.is_partial && !table.is_source && table.local_data.is_none() && !self.jobs.contains_key(&table.id)
+        let is_filled = || self.jobs.contains_key(&table.id) || self.producer_of(&table.id).is_some();
+        self.is_partial && !table.is_source && table.local_data.is_none() && !is_filled()
     }
 
     /// Of a table or a view.

@@ -32,6 +32,11 @@ impl DatasetId {
     pub fn object(&self, name: &str) -> ObjectId {
         ObjectId { dataset: self.clone(), name: name.into() }
     }
+
+    /// What stands for an operation in the graph and in the ledger.
+    pub fn operation(&self, name: &str) -> ObjectId {
+        self.object(&format!("{OPERATION}{name}"))
+    }
 }
 
 impl fmt::Display for DatasetId {
@@ -40,7 +45,10 @@ impl fmt::Display for DatasetId {
     }
 }
 
-/// A table, view or routine. Case matters, as it does on BigQuery.
+/// No table's name can start so.
+const OPERATION: &str = "operation:";
+
+/// A table, view, routine or operation. Case matters, as it does on BigQuery.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ObjectId {
     pub dataset: DatasetId,
@@ -48,6 +56,10 @@ pub struct ObjectId {
 }
 
 impl ObjectId {
+    pub fn is_operation(&self) -> bool {
+        self.name.starts_with(OPERATION)
+    }
+
     /// `dataset.name`, which is how messages name it.
     pub fn short(&self) -> String {
         format!("{}.{}", self.dataset.name, self.name)

@@ -51,6 +51,9 @@ pub struct Cell {
 
 /// In order, every partition that is live in the table or due, within the request's range. `plan` must be of a `run`.
 pub fn calendar(node: &Node, plan: &JobPlan, ledger: Option<&Ledger>, request: &Request) -> Vec<Cell> {
+    if node.is_skipped {
+        return Vec::new();
+    }
     let alive = node.axis.oldest_alive(node.table.partition_expiration, request.now).unwrap_or(i64::MIN);
     let range = request.range(node);
     let shown = Span::new(range.first.max(alive), if request.to.is_some() { range.last } else { i64::MAX });

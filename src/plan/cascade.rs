@@ -36,7 +36,7 @@ impl JobPlanner<'_> {
     /// The position of each input that this plan restates under `partition`, with the first run of such partitions.
     fn restated_inputs(&self, partition: Partition, seen: &[Seen]) -> Vec<(usize, Span)> {
         let inputs = self.node.inputs.iter().zip(&self.supplies).enumerate();
-        let restated = inputs.filter_map(|(position, (input, supply))| {
+        let restated = inputs.filter(|(_, (input, _))| !input.only_waits).filter_map(|(position, (input, supply))| {
             // Which partitions of a table that is filled whole will differ is not known, so all count.
             if let Some(filler) = input.filler.and_then(|job| self.upstream.get(job)) {
                 let is_rewritten = matches!(self.outlook(input), Outlook::Planned | Outlook::Rewritten);

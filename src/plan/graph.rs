@@ -9,12 +9,13 @@ use petgraph::algo::{has_path_connecting, kosaraju_scc, toposort};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::axis::Axis;
-use super::extent;
 use super::facts::Facts;
 use super::ranges::Span;
+use super::{extent, operation};
 use crate::diagnostic::{Diagnostic, Location, code};
 use crate::model::{
-    Expectation, ExpectationKind, Field, Invalidation, Job, ObjectId, Partition, PartitionExpr, Selector, Table,
+    Expectation, ExpectationKind, Field, Invalidation, Job, JobKind, ObjectId, Partition, PartitionExpr, Selector,
+    Table,
 };
 use crate::sql::{Project, Statement};
 
@@ -40,6 +41,8 @@ pub struct Node {
     pub start: i64,
     /// Declared or inherited.
     pub end: Option<i64>,
+    /// It is an operation, and the target runs none.
+    pub is_skipped: bool,
 }
 
 /// A table that a job reads, directly or through views and functions.
@@ -50,12 +53,15 @@ pub struct Input {
     /// The job whose ledger says which partitions there are. Without one, the table's contents do.
     pub producer: Option<JobIndex>,
     /// For a window of a table that a job fills whole: that job. Its ledger knows no partitions, so it is no `producer`.
+    /// Also the operation that produces the table, however it is read.
     pub filler: Option<JobIndex>,
     /// `None` reads the whole table.
     pub window: Option<(PartitionExpr, PartitionExpr)>,
     pub invalidation: Invalidation,
     /// It is never waited for, and reads as empty while it is absent.
     pub optional: bool,
+    /// It is waited for and not read, so no record has its version, and no change of it rebuilds anything.
+    pub only_waits: bool,
     pub at: Option<Location>,
 }
 
@@ -95,32 +101,48 @@ impl Input {
 
 impl Node {
     fn of(project: &Project, job: &Arc<Job>) -> Option<Self> {
-        let table = project.model.tables.get(&job.destination)?.clone();
+        let table_of = |id: &ObjectId| {
+            project.model.tables.get(id).cloned().or_else(|| id.is_operation().then(|| operation::stand_in(id)))
+        };
+        let table = table_of(&job.destination)?;
         let query = project.job(&job.destination)?.clone();
         let axis = if job.kind.is_whole() { Axis::Whole } else { Axis::of(&table.partitioning) };
         // An unpartitioned job would otherwise never refresh.
         let watches = axis == Axis::Whole || project.model.watches_by_default;
         let default = if watches { Invalidation::AfterChange } else { Invalidation::Ignore };
         let mut inputs: Vec<Input> = Vec::new();
-        for read in &query.inputs {
-            let Some(table) = project.model.tables.get(&read.dependency.relation) else { continue };
+        // A change in `after` belongs to no partition, and a job that folds a log goes by the log alone.
+        let follows = axis == Axis::Whole && !matches!(job.kind, JobKind::Fold(_));
+        for (read, only_waits) in operation::dependencies(project, job, &query.inputs, follows) {
+            let Some(table) = table_of(&read.dependency.relation) else { continue };
             let window = match &read.dependency.selector {
                 Selector::Window { from, to } => Some((from.clone(), to.clone())),
                 Selector::Bare | Selector::All => None,
             };
             let (invalidation, optional) = (read.dependency.invalidation.unwrap_or(default), read.dependency.optional);
+            let invalidation = if only_waits { Invalidation::Ignore } else { invalidation };
             let same = |input: &Input| {
-                (&input.table.id, &input.window, input.invalidation, input.optional)
-                    == (&table.id, &window, invalidation, optional)
+                input.table.id == table.id
+                    && (only_waits && !input.optional
+                        || (&input.window, input.invalidation, input.optional) == (&window, invalidation, optional))
             };
             if !inputs.iter().any(same) {
                 let is_whole = window.is_none() && project.model.is_filled_whole(&table.id);
                 let axis = if is_whole { Axis::Whole } else { Axis::of(&table.partitioning) };
-                let (table, at) = (table.clone(), read.at.clone().or_else(|| job.at.clone()));
-                inputs.push(Input { table, axis, producer: None, filler: None, window, invalidation, optional, at });
+                let (producer, filler, at) = (None, None, read.at.or_else(|| job.at.clone()));
+                inputs.push(Input { table, axis, producer, filler, window, invalidation, optional, only_waits, at });
             }
         }
-        Some(Self { job: job.clone(), table, query, axis, inputs, start: axis.all().first, end: None })
+        Some(Self {
+            job: job.clone(),
+            table,
+            query,
+            axis,
+            inputs,
+            start: axis.all().first,
+            end: None,
+            is_skipped: false,
+        })
     }
 
     pub fn name(&self) -> &str {
@@ -209,6 +231,28 @@ impl Graph {
         graph
     }
 
+    /// The same graph for a target that runs no scripts. Nothing waits for an operation, and what it produces is read
+    /// as it is found.
+    pub fn without_operations(self: &Arc<Self>) -> Arc<Self> {
+        if self.jobs.iter().all(|node| node.job.operation().is_none()) {
+            return self.clone();
+        }
+        let mut jobs = self.jobs.clone();
+        for node in &mut jobs {
+            let is_skipped = node.job.operation().is_some();
+            node.inputs.retain(|input| !is_skipped && !input.table.id.is_operation());
+            node.is_skipped = is_skipped;
+        }
+        let dag = link(&mut jobs);
+        Arc::new(Self { jobs, dag })
+    }
+
+    /// Whether one of the two jobs is upstream of the other.
+    pub(super) fn are_ordered(&self, a: JobIndex, b: JobIndex) -> bool {
+        let (a, b) = (NodeIndex::new(a), NodeIndex::new(b));
+        has_path_connecting(&self.dag, a, b, None) || has_path_connecting(&self.dag, b, a, None)
+    }
+
     pub fn find(&self, destination: &ObjectId) -> Option<JobIndex> {
         self.jobs.iter().position(|node| node.table.id == *destination)
     }
@@ -248,12 +292,17 @@ fn link(nodes: &mut [Node]) -> DiGraph<(), ()> {
     let producers: HashMap<ObjectId, NodeIndex> =
         nodes.iter().map(|node| (node.table.id.clone(), dag.add_node(()))).collect();
     let is_whole: Vec<bool> = nodes.iter().map(|node| node.job.kind.is_whole()).collect();
+    let mut operations: HashMap<ObjectId, JobIndex> = HashMap::new();
+    for (job, node) in nodes.iter().enumerate().filter(|(_, node)| !node.is_skipped) {
+        operations.extend(node.job.produces().iter().map(|table| (table.clone(), job)));
+    }
     for (reader, node) in nodes.iter_mut().enumerate() {
         for input in &mut node.inputs {
             let writer = producers.get(&input.table.id).map(|producer| producer.index());
             input.filler = writer.filter(|job| is_whole[*job] && input.window.is_some());
+            input.filler = input.filler.or(operations.get(&input.table.id).copied());
             input.producer = writer.filter(|_| input.filler.is_none());
-            if let Some(producer) = writer.filter(|producer| *producer != reader) {
+            if let Some(producer) = input.writer().filter(|producer| *producer != reader) {
                 dag.update_edge(NodeIndex::new(producer), NodeIndex::new(reader), ());
             }
         }

@@ -53,7 +53,7 @@ impl Impact {
 
         // Inputs and fingerprints both see through views and functions, so only tables pass a change on.
         let mut narrow: HashMap<ObjectId, BTreeSet<String>> = HashMap::new();
-        for node in Graph::of(project).0.jobs {
+        for node in Graph::of(project).0.jobs.into_iter().filter(|node| node.job.operation().is_none()) {
             let (id, cause) = (&node.table.id, affected_input(&node.query, &affected));
             let own = affected.get(id);
             let columns = (own.is_some() || cause.is_some()).then(|| changed_columns(base, &node, &affected, &narrow));

@@ -76,7 +76,7 @@ fn tags(snapshot: &Snapshot, span: Span) -> Vec<u8> {
 /// What `execution` reads now, and whether any of it is provisional.
 pub fn record(inputs: &[Input], snapshots: &[Snapshot], execution: Partition) -> (Vec<u8>, bool) {
     let (mut bytes, mut any_provisional) = (vec![FORMAT], false);
-    for (input, snapshot) in inputs.iter().zip(snapshots) {
+    for (input, snapshot) in inputs.iter().zip(snapshots).filter(|(input, _)| !input.only_waits) {
         let span = if input.window.is_some() { input.window_of(execution).unwrap_or(Span::EMPTY) } else { Span::ALL };
         let digest = snapshot.digest(span).to_le_bytes();
         let expiring = input.table.partition_expiration.is_some() && input.invalidation != Invalidation::Ignore;

@@ -15,6 +15,7 @@ mod inputs;
 mod log;
 mod logic;
 pub mod migrate;
+mod operation;
 mod outcome;
 mod planner;
 mod ranges;
@@ -36,7 +37,8 @@ pub use impact::Impact;
 pub use inputs::record as record_inputs;
 pub use log::{Log, Memory, Update};
 pub use logic::Damage;
-pub use outcome::{JobPlan, Plan, spell_needs};
+pub use operation::Occasion;
+pub use outcome::{JobPlan, Plan, Reason, spell_needs};
 pub use planner::plan;
 pub use ranges::{Ranges, Span};
 pub use request::{Bound, Mode, Request};
@@ -57,5 +59,6 @@ pub fn check(project: &Project) -> (Graph, Vec<Diagnostic>) {
     diagnostics.par_extend(graph.jobs.par_iter().filter(is_valid).filter_map(|node| {
         stray::check(node).or_else(|| whole::suggest(node)).or_else(|| stray::unprotected_snapshot(node))
     }));
+    diagnostics.extend(operation::check(&graph));
     (graph, diagnostics)
 }

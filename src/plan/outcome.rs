@@ -71,6 +71,8 @@ pub enum Reason {
     Unreadable,
     /// A table that is filled whole is to get other columns or partitions.
     Reshaped,
+    /// An operation's script was begun, and is not known to have succeeded.
+    Unsettled,
     /// It is older than its `maxAge`.
     Aged,
     /// It reads the clock or an input without versions, and was built on an earlier day.
@@ -106,6 +108,7 @@ impl Reason {
             Self::ReadEarly(at, span) => format!("provisional: built before {} had ended", input(at, span)),
             Self::Unreadable => "its record in the ledger is damaged".into(),
             Self::Reshaped => "schema changed".into(),
+            Self::Unsettled => "its last run is not known to have succeeded".into(),
             Self::Aged => "older than maxAge".into(),
             Self::NewDay => "a new day: it reads the clock, or an input that has no version".into(),
             Self::Input(at, Difference::Arrived, span) => format!("{} arrived", input(at, span)),

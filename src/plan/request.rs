@@ -24,6 +24,8 @@ pub struct Request {
     /// For a sandbox, which shows what the working tree gives today: the tables of other jobs are read like sources,
     /// and any change of logic or input rebuilds.
     pub isolated: bool,
+    /// The selected operations are recorded as having run, and their scripts are not sent.
+    pub marks_done: bool,
     pub from: Option<Bound>,
     pub to: Option<Bound>,
     /// The most executions that the plan may hold.
@@ -91,6 +93,7 @@ impl Request {
             selected,
             forced,
             isolated: false,
+            marks_done: false,
             from: None,
             to: None,
             limit,
@@ -105,7 +108,8 @@ impl Request {
         let jobs = graph.jobs.iter().zip(&self.selected);
         let mut active: Vec<bool> = jobs.map(|(node, selected)| *selected && restates(node)).collect();
         graph.spread(&mut active, Direction::Outgoing);
-        active.iter().zip(&self.selected).map(|(reached, selected)| *reached || *selected).collect()
+        let all = active.iter().zip(&self.selected).zip(&graph.jobs);
+        all.map(|((reached, selected), node)| (*reached || *selected) && !node.is_skipped).collect()
     }
 
     /// The job whose ledger speaks for `input`. Without one, the table's contents do.
@@ -117,7 +121,7 @@ impl Request {
         let mut wanted = Wanted::default();
         let mut listed = HashSet::new();
         for ((node, active), selected) in graph.jobs.iter().zip(self.active(graph)).zip(&self.selected) {
-            if *selected || !self.isolated {
+            if (*selected || !self.isolated) && !node.is_skipped {
                 wanted.built.push(node.table.clone());
             }
             // Rows are protected even if the ledger does not know them, as after a change of partitioning.

@@ -78,12 +78,17 @@ impl<'a> Chooser<'a> {
         Ok(chosen)
     }
 
-    /// Each job's table and each view, paired with each table and view that it reads.
+    /// Each job's table and each view, paired with each table and view that it reads or waits for. A table that an
+    /// operation produces is paired with that operation.
     fn reads(&self) -> impl Iterator<Item = (&'a ObjectId, &'a ObjectId)> {
         let jobs = self.graph.jobs.iter().map(|node| (&node.table.id, &node.query));
-        jobs.chain(self.project.views()).flat_map(|(id, statement)| {
+        let read = jobs.chain(self.project.views()).flat_map(|(id, statement)| {
             statement.reads.iter().chain(&statement.inputs).map(move |read| (id, &read.dependency.relation))
-        })
+        });
+        read.chain(self.graph.jobs.iter().flat_map(|Node { job, .. }| {
+            let awaited = job.after.iter().map(|it| (&job.destination, &it.dependency.relation));
+            awaited.chain(job.produces().iter().map(|table| (table, &job.destination)))
+        }))
     }
 
     fn jobs_where(&self, test: impl Fn(&Node) -> bool) -> Option<Chosen<'a>> {
@@ -113,7 +118,8 @@ impl<'a> Chooser<'a> {
                 .ok_or_else(|| refuse(format!("no job has the tag `{tag}`"), did_you_mean(tag, tags)));
         }
         // A job's table comes first, so a staging view or a source of the same name does not make it ambiguous.
-        let filled = self.jobs_where(|node| node.table.id.ends_with(pattern));
+        let filled =
+            self.jobs_where(|node| node.job.produces().iter().chain([&node.table.id]).any(|id| id.ends_with(pattern)));
         if let Some(found) = filled.or_else(|| some(model.relations().filter(|id| id.ends_with(pattern)))) {
             if found.len() > 1 {
                 let mut tables: Vec<String> = found.iter().map(ToString::to_string).collect();

@@ -5,6 +5,7 @@ use chrono::{DateTime, Utc};
 use super::axis::Axis;
 use super::facts::{Facts, Version};
 use super::graph::{Graph, Input};
+use super::operation::version_of_output;
 use super::ranges::{Ranges, Span};
 use super::request::Request;
 
@@ -85,7 +86,8 @@ impl Snapshot {
             snapshot.opaque = contents.opaque;
             // That a table without versions exists is all that an optional read can notice of it.
             let existence = (contents.opaque && input.optional).then_some(Version(0));
-            let mut rest = contents.rest.or(existence).map_or(0, |version| term(i64::MIN, version));
+            let of_script = contents.opaque.then(|| version_of_output(graph, facts, input)).flatten();
+            let mut rest = contents.rest.or(of_script).or(existence).map_or(0, |version| term(i64::MIN, version));
             snapshot.update(contents.partitions.iter().filter_map(|(partition, version)| {
                 let index = input.axis.exact(*partition);
                 if index.is_none() {

@@ -89,6 +89,6 @@ impl JobPlanner<'_> {
             self.snapshots()[position].is_dependable(input.span(entry.partition))
                 && compared.any(|(seen, difference)| seen.window() == window && difference.is_none())
         };
-        !entry.provisional && self.node.inputs.iter().enumerate().all(is_same)
+        !entry.provisional && self.node.inputs.iter().enumerate().filter(|(_, input)| !input.only_waits).all(is_same)
     }
 }

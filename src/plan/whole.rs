@@ -12,6 +12,7 @@ use super::facts::{Contents, Entry, Facts, Ledger};
 use super::graph::{Input, Node};
 use super::log::{Log, Memory};
 use super::migrate::Deferred;
+use super::operation;
 use super::outcome::{JobPlan, Reason};
 use super::ranges::{Ranges, Span};
 use super::ready::Readiness;
@@ -46,6 +47,9 @@ impl Rewrites {
 pub fn due(node: &Node, entry: &Entry, request: &Request, facts: &Facts) -> Option<Reason> {
     if !node.job.kind.is_whole() {
         return None;
+    }
+    if node.job.operation().is_some() {
+        return operation::due(node, entry, facts.ledgers.get(&node.table.id)?, request.now.timestamp());
     }
     if !facts.ledgers.get(&node.table.id)?.has_logic(entry, &node.query, &node.table) {
         return Some(Reason::OtherLogic);

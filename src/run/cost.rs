@@ -69,6 +69,9 @@ async fn of_job(
 ) -> Result<Cost> {
     let (node, executions) = (&graph.jobs[job], &plan.jobs[job].executions);
     let unknown = |why: &str| Cost { job, bytes: None, basis: Basis::Unknown(why.to_owned()) };
+    if node.query.script.as_ref().is_some_and(|script| !script.is_simple) {
+        return Ok(unknown("a dry run does not see all of a script"));
+    }
     // A dry run over partitions that are yet to be built would find them empty, and call that cheap.
     let measurable: Vec<_> = (executions.indices().map(|index| node.axis.partition(index)))
         .filter(|partition| {

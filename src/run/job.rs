@@ -31,7 +31,11 @@ pub async fn run(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> JobRepo
         was_billed: false,
         report: JobReport { rows: Some(0), ..JobReport::default() },
     };
-    run.build(tests.as_ref()).await;
+    if node.job.operation().is_some() {
+        run.perform().await;
+    } else {
+        run.build(tests.as_ref()).await;
+    }
     run.note_failures().await;
     let planned = runner.plan.jobs[job].executions.indices();
     let unfinished = planned.filter(|index| !run.report.done.contains(*index)).collect();
@@ -70,7 +74,7 @@ pub fn snapshots(runner: &Runner<'_>, shared: &Shared, node: &Node) -> Vec<Snaps
 
 impl JobRun<'_> {
     /// Skips an execution that reads a partition which was planned and not built.
-    fn admit(&mut self, index: i64) -> bool {
+    pub(super) fn admit(&mut self, index: i64) -> bool {
         let partition = self.node.axis.partition(index);
         let blocker = self.node.inputs.iter().enumerate().find_map(|(position, input)| {
             let job = input.writer()?;

@@ -6,6 +6,7 @@ mod fold;
 mod groups;
 mod holds;
 mod job;
+mod operation;
 mod overlap;
 mod setbacks;
 mod whole;

@@ -1,6 +1,6 @@
 //! Runs a job that fills its whole table, and narrows the plan once it is known what the table then holds.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::attempt::Published;
@@ -42,7 +42,7 @@ pub async fn run_job(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> Job
     let report = job::run(&current, shared, job).await;
     if !report.done.is_empty()
         && runner.graph.jobs[job].job.kind.is_whole()
-        && let Err(error) = revise(runner, shared, job).await
+        && let Err(error) = revise(runner, shared, job, &report).await
     {
         // The readers cannot record what they read, so they must not run.
         _ = shared.halted.set(error);
@@ -50,21 +50,30 @@ pub async fn run_job(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> Job
     report
 }
 
-/// Plans again with the new contents of the job's table, if another job of this run reads windows of it.
-async fn revise(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> Result<()> {
+/// Plans again with the new contents of the job's tables, if another job of this run goes by those contents.
+async fn revise(runner: &Runner<'_>, shared: &Shared, job: JobIndex, report: &JobReport) -> Result<()> {
     let Runner { graph, facts, warehouse, .. } = *runner;
-    let mut readers = graph.jobs.iter().filter(|node| node.inputs.iter().any(|input| input.filler == Some(job)));
-    if readers.next().is_none() {
+    let read = graph.jobs.iter().flat_map(|node| &node.inputs).filter(|input| input.filler == Some(job));
+    let tables: BTreeMap<_, _> = read.map(|input| (&input.table.id, input.table.clone())).collect();
+    if tables.is_empty() {
         return Ok(());
     }
-    let table = &graph.jobs[job].table;
-    let wanted = Wanted { read: vec![table.clone()], ..Wanted::default() };
-    let contents = runner.retry(Some(job), || warehouse.facts(&wanted)).await?.contents.remove(&table.id);
+    let wanted = Wanted { read: tables.into_values().collect(), ..Wanted::default() };
+    let mut found = runner.retry(Some(job), || warehouse.facts(&wanted)).await?.contents;
+    let node = &graph.jobs[job];
+    let version = report.adopted.get(&node.start).copied().unwrap_or_else(|| shared.version(job, node.start));
     let mut state = shared.rewriting.state();
     let mut request = state.revised.as_ref().map_or(runner.request, |revised| &revised.0).clone();
-    request.rewrites.done.insert(table.id.clone(), contents.unwrap_or_default());
+    for table in &wanted.read {
+        let mut contents = found.remove(&table.id).unwrap_or_default();
+        // A produced table without versions goes by its operation's, as it will in later plans.
+        if contents.opaque && node.job.operation().is_some() {
+            contents.rest = Some(version);
+        }
+        request.rewrites.done.insert(table.id.clone(), contents);
+    }
     let plan = plan::plan(graph, facts, &request).map_err(|refusal| Error::Environment(refusal.message))?;
-    tracing::debug!(table = %table.id, executions = plan.executions(), "planned again after a table was rewritten");
+    tracing::debug!(job = node.name(), executions = plan.executions(), "planned again after a table was rewritten");
     state.revised = Some(Arc::new((request, plan)));
     Ok(())
 }

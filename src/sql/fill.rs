@@ -40,6 +40,9 @@ pub trait Substitute {
 
 impl Statement {
     pub fn googlesql(&self, execution: Partition, placement: &Placement) -> Result<GoogleSql, String> {
+        if self.script.is_some() {
+            return self.script_text(placement);
+        }
         let mut preamble = String::new();
         for (udf, body) in &self.temporaries {
             let body = body.as_ref().map(|body| body.place(execution, placement)).transpose()?;

@@ -19,6 +19,7 @@ mod mentions;
 mod partition_filter;
 mod project;
 mod resolve;
+mod script;
 mod selectors;
 mod shards;
 mod slicing;

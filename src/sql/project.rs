@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::catalog::{Definitions, Names, Node, ProjectCatalog};
 use super::compile::{Purpose, compile};
-use super::{Statement, infer, selectors};
+use super::{Statement, infer, script, selectors};
 use crate::diagnostic::{Diagnostic, Location, code, drop_repeats, has_errors};
 use crate::model::{self, Field, Fragment, JobKind, Limits, Model, ObjectId, Table, UdfId};
 
@@ -51,6 +51,9 @@ impl Project {
         let analyse = |index: usize| {
             let job = Some(&model.jobs[index]).filter(|job| !jobs.contains_key(&job.destination))?;
             let scope = ProjectCatalog { model: &model, names: &names, limits, extra: &[], nodes: &nodes };
+            if let Some(operation) = job.operation() {
+                return Some((job.destination.clone(), script::compile(job, operation, &scope)));
+            }
             let purpose = Purpose::Job(model.tables.get(&job.destination)?);
             Some((job.destination.clone(), scope.analyze(&job.query, job.at.as_ref(), purpose)))
         };
@@ -80,7 +83,7 @@ impl Project {
     /// The named columns that the query of a job or view gives, whether or not they fit its schema. Each is placed at
     /// its select item. Empty if the query has faults of its own.
     pub fn given_columns(&self, id: &ObjectId) -> Vec<Field> {
-        let job = self.model.jobs.get(id).filter(|job| !matches!(job.kind, JobKind::Fold(_)));
+        let job = self.model.jobs.get(id).filter(|job| !matches!(job.kind, JobKind::Fold(_) | JobKind::Operation(_)));
         let view = || self.model.views.get(id).map(|view| (&view.query, &view.at));
         let Some((query, at)) = job.map(|job| (&job.query, &job.at)).or_else(view) else { return Vec::new() };
         let (statement, _) = self.examine(query, at.as_ref(), &[]);

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::script::Script;
 use super::slicing::Slicing;
 use super::template::Template;
 use super::tree::Query;
@@ -31,6 +32,8 @@ pub struct Statement {
     pub projection: Option<String>,
     /// For a merge or a history: what writes the queries that read only a part of its log.
     pub folding: Option<Arc<Folding>>,
+    /// For an operation, whose text is no query.
+    pub script: Option<Script>,
     /// For a job whose table has no schema: that table, with the columns of this query.
     pub(super) inferred: Option<Arc<Table>>,
     /// Its own text is unsupported for some other reason than an untyped table.

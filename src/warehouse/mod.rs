@@ -3,6 +3,7 @@
 pub mod bigquery;
 pub mod local;
 mod schema;
+mod scripts;
 mod stream;
 
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 pub use schema::*;
+pub use scripts::*;
 pub use stream::RowStream;
 
 pub use crate::error::{Error, Result};
@@ -112,6 +114,11 @@ pub trait Warehouse: Schemas + Send + Sync {
 
     /// Adds notes on these tables' partitions to the ledger, all or none. It works after `cancel`.
     async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()>;
+
+    /// `None` where operations are skipped. A script names what it likes, so it cannot be kept to a copy of the project.
+    fn scripts(&self) -> Option<&dyn Scripts> {
+        None
+    }
 
     /// The most partitions that one `replace` or `stage` of this query can take; 1 if it cannot be fused.
     fn group_limit(&self, table: &Table, query: &Statement) -> usize;

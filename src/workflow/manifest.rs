@@ -19,7 +19,10 @@ pub struct Manifest<'a> {
 struct JobEntry<'a> {
     name: &'a str,
     kind: &'static str,
+    /// For an operation, its own id.
     table: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    produces: Option<Vec<String>>,
     description: Option<&'a str>,
     /// Of its executions. A job that fills its table whole has none, however that table is partitioned.
     grain: Option<&'static str>,
@@ -89,6 +92,7 @@ fn job<'a>(analysis: &'a Analysis, node: &'a Node) -> JobEntry<'a> {
         name: node.name(),
         kind: node.job.kind.name(),
         table: node.table.id.to_string(),
+        produces: node.job.operation().map(|it| it.produces.iter().map(ToString::to_string).collect()),
         description: node.table.description.as_deref(),
         grain: grain.map(name),
         time_zone: matches!(node.axis, Axis::Time(_))

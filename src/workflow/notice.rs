@@ -19,6 +19,8 @@ pub enum Notice<'a> {
     SeedPending(&'a ObjectId),
     /// A safe change was made to an existing table before writing to it.
     Migrated(&'a Change),
+    /// The operations of these names do not run on a local target, under `--dataset` or in a sandbox.
+    OperationsSkipped(Vec<&'a str>),
     /// A cost was asked for on this target, which does not charge.
     QueriesAreFree(&'a str),
     /// An earlier sandbox of this name is removed, because its tables cannot take the new schemas.

@@ -62,6 +62,10 @@ impl Analysis {
                 statements.extend(uses(statement, &mut pending));
             } else if let Some(id) = pending.pop().filter(|id| relations.insert(id.clone())) {
                 statements.extend(self.job(&id).or(self.view(&id)).map(|statement| &**statement));
+                if let Some(job) = self.model.jobs.get(&id) {
+                    pending.extend(job.after.iter().map(|it| &it.dependency.relation).chain(job.produces()).cloned());
+                }
+                pending.extend(self.model.producer_of(&id).map(|operation| operation.destination.clone()));
                 let tests = self.as_table(&id).and_then(|table| TableTests::of(self, &table));
                 if let Some(statement) = tests.and_then(|tests| tests.statement(self, None).ok()) {
                     statements.extend(uses(&statement, &mut pending));

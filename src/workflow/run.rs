@@ -83,7 +83,15 @@ pub(super) async fn plan_or_build_on(
     needed: Option<BTreeSet<ObjectId>>,
     action: Action<'_>,
 ) -> Result<Outcome, Failure> {
-    let (project, graph) = (&analysis.project, &analysis.graph);
+    let project = &analysis.project;
+    let graph =
+        &if warehouse.scripts().is_some() { analysis.graph.clone() } else { analysis.graph.without_operations() };
+    let reached = graph.jobs.iter().zip(request.active(&analysis.graph));
+    let skipped = reached.filter(|(node, active)| node.is_skipped && (*active || request.isolated));
+    let skipped: Vec<_> = skipped.map(|(node, _)| node.name()).collect();
+    if !skipped.is_empty() {
+        workspace.notify(Notice::OperationsSkipped(skipped));
+    }
     request.rewrites.deferred = match action {
         Action::Plan { .. } => migrate::sync_for_reading(workspace, project, warehouse, needed.as_ref()).await?,
         Action::Build { .. } => {
@@ -174,6 +182,7 @@ pub(super) fn needed_relations<'a>(
     for (node, _) in analysis.graph.jobs.iter().zip(request.active(&analysis.graph)).filter(|(_, active)| *active) {
         pending.extend(node.referenced());
         pending.push(&node.table.id);
+        pending.extend(node.job.after.iter().map(|it| &it.dependency.relation).chain(node.job.produces()));
         pending.extend(node.query.reads.iter().chain(&node.query.inputs).map(|read| &read.dependency.relation));
     }
     let mut needed = BTreeSet::new();

@@ -15,6 +15,8 @@ pub struct Selection {
     pub to: Option<Bound>,
     /// Lets a backfill rebuild what the jobs that `selectors` name would otherwise keep.
     pub force: bool,
+    /// Has a backfill record the operations that `selectors` name as having run, without running them.
+    pub mark_done: bool,
 }
 
 /// A selection with its selectors resolved, so that it means the same in a part of the project as in the whole.
@@ -31,7 +33,8 @@ impl Selection {
         let (graph, chooser) = (&analysis.graph, Chooser::new(analysis, &analysis.graph));
         let any_of = |selectors| chooser.any_of(selectors).map_err(Failure::Usage);
         let chosen = if self.selectors.is_empty() { chooser.everything() } else { any_of(&self.selectors)? };
-        let relations = chosen.difference(&any_of(&self.excluded)?).map(|id| (*id).clone()).collect();
+        let relations: HashSet<ObjectId> =
+            chosen.difference(&any_of(&self.excluded)?).map(|id| (*id).clone()).collect();
         if self.from.zip(self.to).is_some_and(|(from, to)| !from.precedes(to)) {
             return Err(Failure::Usage("--from must be of the same kind as --to, and not after it".to_owned()));
         }
@@ -39,6 +42,13 @@ impl Selection {
         let forced: HashSet<_> = named.map(|(node, _)| node.table.id.clone()).collect();
         if self.force && forced.is_empty() {
             return Err(Failure::Usage("--force applies only to jobs that are given by name, and none is".to_owned()));
+        }
+        let is_operation = |name: &String| {
+            let by_id = || analysis.model.jobs.values().find(|job| job.destination.ends_with(name));
+            analysis.model.job_named(name).or_else(by_id).is_some_and(|job| job.operation().is_some())
+        };
+        if self.mark_done && (self.selectors.is_empty() || !self.selectors.iter().all(is_operation)) {
+            return Err(Failure::Usage("--mark-done takes only the names of operations".to_owned()));
         }
         Ok(Resolved { selection: self, relations, forced })
     }
@@ -65,7 +75,8 @@ impl Resolved<'_> {
         let among = |ids: &HashSet<ObjectId>| graph.jobs.iter().map(|node| ids.contains(&node.table.id)).collect();
         let everything = Request::everything(graph, workspace.now, analysis.limits.executions);
         let (selected, forced) = (among(&self.relations), among(&self.forced));
-        let request = Request { mode, selected, forced, from: *from, to: *to, ..everything };
+        let marks_done = self.selection.mark_done;
+        let request = Request { mode, selected, forced, marks_done, from: *from, to: *to, ..everything };
         let chosen = || graph.jobs.iter().zip(&request.selected).filter(|(_, selected)| **selected);
         // An unpartitioned job runs whatever the range, but a backfill of a range leaves it to the cascade.
         let mut ranged = chosen().filter(|(node, _)| mode != Mode::Run || node.axis != plan::Axis::Whole).peekable();

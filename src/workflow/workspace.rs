@@ -119,11 +119,13 @@ impl Workspace {
         }
     }
 
-    /// Under `--dataset`, every managed object moves there. Sources stay where they are.
+    /// Under `--dataset`, every managed object moves there. Sources stay where they are, and so do the tables of
+    /// operations, which nothing would fill there.
     pub fn placement(&self, project: &Project) -> Result<Placement, Failure> {
         let Some(dataset) = &self.dataset else { return Ok(Placement::default()) };
         let model = &project.model;
-        let tables = model.tables.values().filter(|table| !table.is_source).map(|table| &table.id);
+        let produced = model.produced();
+        let tables = model.tables.values().filter(|it| !it.is_source && !produced.contains(&it.id)).map(|it| &it.id);
         let routines = model.udfs.keys().filter_map(|id| if let UdfId::Persistent(id) = id { Some(id) } else { None });
         place(model, dataset, tables.chain(model.views.keys()).chain(routines))
     }

@@ -78,6 +78,9 @@ impl EventLog {
             if !plan.executions.is_empty() {
                 self.open().insert(job, None);
                 self.write(Line::of("planned", "planned", node, plan.executions.indices()));
+            } else if node.is_skipped && survey.request.selected[job] {
+                let message = Some("operations run only on BigQuery's real datasets".to_owned());
+                self.write(Line { message, ..Line::of("skipped", "skipped", node, []) });
             } else if active[job] && plan.waits.is_empty() {
                 self.write(Line::of("upToDate", "done", node, []));
             }

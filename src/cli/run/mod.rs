@@ -58,7 +58,7 @@ impl SelectionArgs {
             excluded: self.exclude.clone(),
             from: self.from,
             to: self.to,
-            force: false,
+            ..Selection::default()
         }
     }
 }

@@ -81,7 +81,8 @@ impl<'a> Progress<'a> {
         let mut lines = Vec::new();
         if let Some((first, last)) = report.done.spans().first().zip(report.done.spans().last()) {
             let span = Span::new(first.first, last.last);
-            let mut figures = vec![count(report.done.count() as usize, "partition")];
+            let built = node.job.operation().is_none().then(|| count(report.done.count() as usize, "partition"));
+            let mut figures = Vec::from_iter(built);
             figures.extend(report.rows.map(|rows| count(rows as usize, "row")));
             figures.push(format!("{:.2}s", report.elapsed.as_secs_f64()));
             let ranges = self.plan.jobs[job].executions.ranges(|index| report.done.contains(index));
@@ -89,7 +90,8 @@ impl<'a> Progress<'a> {
             reasons.dedup();
             let more = if reasons.len() > 2 { ", and more" } else { "" };
             reasons.truncate(2);
-            lines.push(format!("built   {} ({}): {}{more}", label(node, span), figures.join(", "), reasons.join(", ")));
+            let verb = if node.job.operation().is_some() { "done   " } else { "built  " };
+            lines.push(format!("{verb} {} ({}): {}{more}", label(node, span), figures.join(", "), reasons.join(", ")));
         }
         let mut warnings: Vec<(i64, &str)> =
             report.warnings.iter().map(|(at, message)| (*at, message.as_str())).collect();

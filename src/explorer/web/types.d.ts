@@ -13,7 +13,7 @@ export interface Table {
   id: string;
   name: string;
   dataset: string;
-  kind: "source" | "table" | "view";
+  kind: "source" | "table" | "view" | "operation";
   description: string | null;
   facts: [name: string, value: string][];
   labels: string[];

@@ -1,5 +1,7 @@
 //! Jobs of every kind.
 
+pub mod operation;
+
 use super::fragment::fragment;
 use super::value::Js;
 use super::{data, partition, table};
@@ -11,17 +13,22 @@ use crate::model::{
 pub fn job(js: Js) -> Option<Job> {
     let options: &[&str] = match js.get("kind").as_str() {
         Some("fullRefresh") => &["kind", "query", "maxAge"],
+        Some("operation") => &["kind", "script", "produces", "maxAge"],
         Some("merge") => &["kind", "source", "key", "orderBy", "deleted"],
         Some("history") => &["kind", "source", "key", "orderBy", "deleted", "tracked", "snapshots"],
         _ => &["query", "startPartition", "endPartition", "protected", "restate"],
     };
-    let known = js.only(&[&["name", "destination"], options, &["metadata"]].concat());
-    let (name, destination) = (js.get("name").str(), table::destination(js));
+    let is_operation = operation::is_operation(js);
+    let identity: &[&str] = if is_operation { &["name"] } else { &["name", "destination"] };
+    let known = js.only(&[identity, options, &["after", "metadata"]].concat());
+    let destination = if is_operation { operation::id(js) } else { table::destination(js) };
+    let (name, after) = (js.get("name").str(), operation::after(js));
     let (query, kind) = match js.get("kind").as_str() {
         Some("fullRefresh") => {
             let max_age = js.get("maxAge").optional(Js::duration);
             (fragment(js.get("query")), max_age.map(|max_age| JobKind::FullRefresh { max_age }))
         }
+        Some("operation") => (fragment(js.get("script")), operation::operation(js).map(JobKind::Operation)),
         Some(kind @ ("merge" | "history")) => {
             fold(js, kind == "history").map(|fold| (reading(&fold), JobKind::Fold(fold))).unzip()
         }
@@ -31,7 +38,7 @@ pub fn job(js: Js) -> Option<Job> {
     let metadata = js.get("metadata").optional(metadata);
     let (protected, restate) = (js.get("protected").optional(Js::bool), js.get("restate").optional(restate));
     known?;
-    let job = Job { protected: protected?, restate: restate?, ..Job::new(name?, destination?, query?) };
+    let job = Job { after: after?, protected: protected?, restate: restate?, ..Job::new(name?, destination?, query?) };
     Some(Job { kind: kind?, start: start?, end: end?, metadata: metadata?.unwrap_or_default(), at: js.at(), ..job })
 }
 

@@ -23,6 +23,14 @@ pub fn tainted(reader: &Reader, faulty: impl IntoIterator<Item = usize>) -> Vec<
         if let Some(table) = destination(user).filter(|_| declared_table(user).is_none()).and_then(Js::index) {
             users.entry(index).or_default().push(table);
         }
+        // Without their operation, the readers of these tables would not know to wait.
+        if super::job::operation::is_operation(user) {
+            users.entry(index).or_default().extend(user.get("produces").items().filter_map(Js::index));
+        }
+        // Without their operation, the readers of these tables would not know to wait.
+        if super::job::operation::is_operation(user) {
+            users.entry(index).or_default().extend(user.get("produces").items().filter_map(Js::index));
+        }
     }
 
     let mut is_tainted = vec![false; slots.len()];

@@ -29,6 +29,10 @@ pub fn relation(js: Js) -> Option<ObjectId> {
 }
 
 pub fn destination(job: Js) -> Option<ObjectId> {
+    if super::job::operation::is_operation(job) {
+        let help = "use a table that it `produces`, or put it in `after` to wait for it";
+        return job.refuse("an operation has no rows".to_owned(), Some(help));
+    }
     let destination = job.get("destination");
     if destination.kind() == Some(Kind::Source) {
         let message = "a job cannot fill a source table, which is someone else's".to_owned();

@@ -9,6 +9,9 @@ use crate::model::{Grain, Job, Partition, Partitioning, Restate, Subject, Table,
 impl Faults<'_> {
     pub(super) fn job(&mut self, job: &Job) {
         job.names().for_each(|name| self.plain_name(name, &job.at));
+        if let Some(operation) = job.operation() {
+            return self.operation(job, operation);
+        }
         let Some(table) = self.model.tables.get(&job.destination) else { return };
         if let Some(data) = &table.local_data {
             let message =

@@ -3,6 +3,7 @@
 //! The model may lack a definition whose fault is already reported, so a reference to nothing is passed over.
 
 mod job;
+mod operation;
 mod schema;
 mod table;
 mod udf;

@@ -51,11 +51,11 @@ impl Faults<'_> {
     /// A rule changes the labels that arrive. It is idle where none can arrive, and for labels that never travel.
     fn idle_rules(&mut self) {
         let model = self.model;
-        let (mut computed, mut given) = (Vec::new(), Vec::new());
+        let (mut computed, mut given, produced) = (Vec::new(), Vec::new(), model.produced());
         for table in model.tables.values() {
             rules_of(
                 table,
-                if model.jobs.contains_key(&table.id) || model.may_lack_job(table) {
+                if model.jobs.contains_key(&table.id) || produced.contains(&table.id) || model.may_lack_job(table) {
                     &mut computed
                 } else {
                     &mut given

@@ -52,7 +52,7 @@ impl Project {
     /// Exported fragments come last, since one is better understood inside a query that uses it.
     pub fn queries(&self) -> impl Iterator<Item = (Owner<'_>, &Fragment)> {
         let model = &self.model;
-        let jobs = model.jobs.iter().map(|(id, job)| (Owner::Job(id), &job.query));
+        let jobs = model.jobs.iter().filter(|(id, _)| !id.is_operation()).map(|(id, job)| (Owner::Job(id), &job.query));
         let views = model.views.iter().map(|(id, view)| (Owner::View(id), &view.query));
         let udfs = model.udfs.iter().filter_map(|(id, udf)| match &udf.body {
             UdfBody::Sql(body) => Some((Owner::Udf(id), body)),

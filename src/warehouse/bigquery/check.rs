@@ -30,7 +30,7 @@ impl BigQuery {
             }
             match live {
                 Some(live) => self.compare(project, table, &live, &mut found),
-                None if is_optional(project, table) => {}
+                None if is_optional(project, table) || project.model.producer_of(&table.id).is_some() => {}
                 None => {
                     let message = format!("the source {} does not exist on BigQuery", table.id);
                     found.push(Diagnostic::error(code::MISSING_SOURCE, message).at(table.at.clone()));
@@ -76,7 +76,7 @@ impl BigQuery {
         {
             found.push(error(format!("{name} is declared in {ours}, but is in {theirs}")));
         }
-        if !live.is_stored && is_watched(project, &table.id) {
+        if !live.is_stored && is_watched(project, &table.id) && project.model.producer_of(&table.id).is_none() {
             let message =
                 format!("{name} is a BigQuery {}, whose changes cannot be seen, so they rebuild nothing", live.kind);
             let help = "a FullRefreshJob that reads it is rebuilt each day, or by its `maxAge`".to_owned();

@@ -6,7 +6,7 @@ use std::sync::PoisonError;
 use super::catalog::{Listings, shard_of};
 use super::failure::{ApiError, Reply};
 use super::jobs::Request;
-use super::{BigQuery, all, labels, resource};
+use super::{BigQuery, all, labels, resource, scripts};
 use crate::model::{DatasetId, Grain, ObjectId, Partition, Partitioning, Table, Value};
 use crate::plan::facts::{Contents, Facts, Version, Wanted};
 use crate::sql::CENTURY;
@@ -21,13 +21,13 @@ type Stored<'a> = BTreeMap<&'a str, Vec<(&'a Table, Option<Partition>)>>;
 
 impl BigQuery {
     pub(super) async fn read_facts(&self, wanted: &Wanted) -> Reply<Facts> {
-        let listings = self
-            .list(wanted.built.iter().chain(&wanted.read).map(|table| &self.real(&table.id).dataset).collect())
-            .await?;
+        let tables = wanted.built.iter().chain(&wanted.read).filter(|table| !table.id.is_operation());
+        let listings = self.list(tables.map(|table| &self.real(&table.id).dataset).collect()).await?;
         let mut built = Vec::new();
         for table in &wanted.built {
             // Even a table that is gone has turns in the ledger.
             let origin = listings.get(self.real(&table.id)).map(labels::origin);
+            let origin = origin.or_else(|| table.id.is_operation().then(|| scripts::ORIGIN.to_owned()));
             self.origins().extend(origin.clone().map(|origin| (table.id.clone(), origin)));
             built.push((&**table, origin.unwrap_or_else(|| "none".to_owned())));
         }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::api::{Api, read, reference, with_query};
-use super::budget::{Budget, Estimate, Share};
+use super::budget::{Budget, Estimate, MINIMUM_BYTES, Share};
 use super::failure::{ApiError, Reply};
 use super::fields::{items, text};
 use super::resource::number;
@@ -47,6 +47,11 @@ pub struct Request<'a> {
 
 pub enum Work<'a> {
     Query(&'a str),
+    /// A user's own statements, with more labels for their job. Stopping them half-way may do harm, so we never do.
+    Script {
+        sql: &'a str,
+        labels: &'a [(String, String)],
+    },
     /// Replaces all rows of an existing table with a query's. `live` is that table's resource.
     Overwrite {
         sql: &'a str,
@@ -142,13 +147,13 @@ impl Jobs {
         if api.stop.is_cancelled() {
             return Err(Error::Cancelled.into());
         }
-        let mark = unique();
+        let (mark, is_script) = (unique(), matches!(request.work, Work::Script { .. }));
         let mut id = JobId { name: name.to_owned(), location: request.location.map(str::to_owned) };
         let share = self.reserve(request).await?;
         let cap = share.iter().map(|share| share.bytes).chain(self.maximum_bytes_billed).min();
         // BigQuery's refusal would blame the target's `maximumBytesBilled`, though it was the budget that set the cap.
         let blame_budget = |failure: ApiError| match failure.has_reason("bytesBilledLimitExceeded") {
-            true if cap != self.maximum_bytes_billed => self.budget.refusal(self.budget.total()),
+            true if cap != self.maximum_bytes_billed && !is_script => self.budget.refusal(self.budget.total()),
             _ => failure,
         };
         let body = self.body(request, Some((name, cap)), &mark)?;
@@ -169,7 +174,7 @@ impl Jobs {
         };
         id.location = id.location.or_else(|| text(&job["jobReference"]["location"]));
         let job = match self.wait(api, &id, job).await {
-            Err(failure) if !request.insistent && matches!(failure, ApiError::Local(_)) => {
+            Err(failure) if !request.insistent && !is_script && matches!(failure, ApiError::Local(_)) => {
                 // Cancelling is asynchronous: the job may commit all the same.
                 self.cancel(&id).await.ok().filter(|job| ApiError::of_job(job).is_none()).ok_or(failure)?
             }
@@ -186,7 +191,9 @@ impl Jobs {
 
     /// Sets aside a share of the run's budget for a query, if there is a budget.
     async fn reserve(&self, request: &Request<'_>) -> Reply<Option<Share<'_>>> {
-        let (Work::Query(sql) | Work::Overwrite { sql, .. }) = request.work else { return Ok(None) };
+        let (Work::Query(sql) | Work::Script { sql, .. } | Work::Overwrite { sql, .. }) = request.work else {
+            return Ok(None);
+        };
         if request.insistent || !self.budget.is_limited() {
             return Ok(None);
         }
@@ -195,6 +202,11 @@ impl Jobs {
             Err(ApiError::Refused { .. }) => Value::Null,
             outcome => outcome?,
         };
+        // A dry run may see only the start of a script, so that gets all that is left, unless even the start is too much.
+        if let Work::Script { .. } = request.work {
+            let least = amount(&statistics["totalBytesProcessed"]).div_ceil(MINIMUM_BYTES);
+            return self.budget.reserve(None, least.max(1)).await.map(Some);
+        }
         // A table with row access policies is said to cost 0 bytes, so that is no estimate either.
         let bytes = estimated_bytes(&statistics).filter(|bytes| *bytes > 0);
         let tables = items(&statistics["query"]["referencedTables"]).len() as u64;
@@ -265,15 +277,18 @@ impl Jobs {
         labels.insert("datoria_step".to_owned(), request.step.to_owned());
         labels.insert(ATTEMPT_LABEL.to_owned(), mark.to_owned());
         labels.extend(request.table.map(|table| ("datoria_table".to_owned(), as_label(&table.name))));
+        if let Work::Script { labels: more, .. } = request.work {
+            labels.extend(more.iter().cloned());
+        }
         let mut configuration = json!({ "labels": labels, "jobTimeoutMs": self.timeout.as_millis().to_string() });
         match request.work {
-            Work::Query(sql) | Work::Overwrite { sql, .. }
+            Work::Query(sql) | Work::Script { sql, .. } | Work::Overwrite { sql, .. }
                 if sql.len() > QUERY_BYTES && sql.chars().count() > QUERY_BYTES =>
             {
                 let message = format!("the query is {} bytes long, and BigQuery takes at most 1 MB", sql.len());
                 return Err(Error::TooLarge(message).into());
             }
-            Work::Query(sql) | Work::Overwrite { sql, .. } => {
+            Work::Query(sql) | Work::Script { sql, .. } | Work::Overwrite { sql, .. } => {
                 tracing::trace!(dry_run = submission.is_none(), "{sql}");
                 // A project may have another default, but partitions and the local warehouse are in UTC.
                 let zone = json!([{ "key": "time_zone", "value": "UTC" }]);

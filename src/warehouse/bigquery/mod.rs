@@ -24,6 +24,7 @@ mod refusals;
 mod resource;
 mod results;
 mod scratch;
+mod scripts;
 mod seeds;
 mod stage;
 mod tokens;
@@ -50,7 +51,7 @@ use self::jobs::Jobs;
 use self::ledger::LedgerTable;
 use self::stage::Staged;
 use self::turns::Turns;
-use super::{Content, Error, LoadError, Loaded, Price, Receipt, Result, Schemas, Usage, Warehouse};
+use super::{Content, Error, LoadError, Loaded, Price, Receipt, Result, Schemas, Scripts, Usage, Warehouse};
 use crate::config::BigQueryTarget;
 use crate::datafile::Files;
 use crate::model::{DatasetId, Field, Model, ObjectId, Partition, Placement, Rows, Table};
@@ -254,6 +255,10 @@ impl Warehouse for BigQuery {
 
     async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()> {
         Ok(self.add_notes(notes).await?)
+    }
+
+    fn scripts(&self) -> Option<&dyn Scripts> {
+        self.placement.dataset.is_none().then_some(self)
     }
 
     fn group_limit(&self, table: &Table, query: &Statement) -> usize {

@@ -108,7 +108,7 @@ impl BigQuery {
     /// Follows another run from the turn `taken`, and returns the last turn that is over.
     async fn follow(&self, table: &ObjectId, location: Option<&str>, mut taken: u64) -> Reply<u64> {
         'turns: loop {
-            taken = self.newest_turn(table, location, taken).await?;
+            taken = self.newest_of(&|turn| job_id(table, turn, location), taken).await?;
             let id = job_id(table, taken, location);
             let is_hidden = match self.jobs.find_existing(self.api(), &id).await {
                 Ok(Some(job)) if has_sequel(&self.jobs.wait(self.api(), &id, job.clone()).await?) => false,
@@ -143,15 +143,15 @@ impl BigQuery {
     }
 
     /// The newest turn that we can see, from `taken` on, in a logarithmic number of requests.
-    async fn newest_turn(&self, table: &ObjectId, location: Option<&str>, mut taken: u64) -> Reply<u64> {
+    pub(super) async fn newest_of(&self, id_of: &(dyn Fn(u64) -> JobId + Sync), mut taken: u64) -> Reply<u64> {
         let mut stride = 1_u64;
-        while stride < 1 << 40 && self.is_visible(&job_id(table, taken + stride, location)).await? {
+        while stride < 1 << 40 && self.is_visible(&id_of(taken + stride)).await? {
             taken += stride;
             stride *= 2;
         }
         while stride > 1 {
             stride /= 2;
-            if self.is_visible(&job_id(table, taken + stride, location)).await? {
+            if self.is_visible(&id_of(taken + stride)).await? {
                 taken += stride;
             }
         }

@@ -61,7 +61,7 @@ impl Editor {
                 let actions = [
                     (Action::ShowSql, true),
                     (Action::RunTests, id.is_none_or(is_tested)),
-                    (Action::Preview, id.is_some()),
+                    (Action::Preview, id.is_some_and(|id| !id.is_operation())),
                 ];
                 let offer = |(action, _)| Offer { action, name: name.to_string(), at: view.updater.location(at) };
                 offers.extend(actions.into_iter().filter(|(_, suits)| *suits).map(offer));

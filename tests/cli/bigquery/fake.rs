@@ -41,7 +41,7 @@ pub struct Service {
     /// What each partition of a table was made of.
     pub contents: BTreeMap<(String, String), Ingredients>,
     pub jobs: BTreeMap<String, Job>,
-    /// Keeps each MERGE running until `release`.
+    /// Keeps each MERGE and each script of an operation running until `release`.
     pub hold: bool,
     /// Each fails the next job whose SQL starts with its first string, for this reason and with this message.
     pub errors: Vec<(&'static str, &'static str, &'static str)>,
@@ -205,7 +205,8 @@ impl Service {
         });
         let job = Job { resource, began: began.collect(), polls: 0, result: self.result(sql) };
         self.jobs.insert(id.to_owned(), job);
-        let is_slow = self.hold && request.is_merge() || self.rules.polls_to_finish > 0 && id.contains("_write_");
+        let is_held = self.hold && (request.is_merge() || id.contains("_operation_"));
+        let is_slow = is_held || self.rules.polls_to_finish > 0 && id.contains("_write_");
         if error.is_some() || !is_slow {
             self.finish(id, error.as_ref().map(|(reason, message)| (*reason, message.as_str())));
         }

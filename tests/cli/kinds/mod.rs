@@ -4,6 +4,7 @@ mod fixes;
 mod folds;
 mod full_refresh;
 mod model;
+mod operations;
 
 use serde_json::Value;
 

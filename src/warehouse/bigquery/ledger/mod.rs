@@ -41,7 +41,7 @@ const SPACING: Duration = Duration::from_millis(400);
 type Waiting = (Vec<Row>, oneshot::Sender<Reply<()>>);
 
 pub struct LedgerTable {
-    id: ObjectId,
+    pub id: ObjectId,
     /// Where to create it.
     location: Option<String>,
     /// Where it is, once it is known to exist.
