@@ -25,6 +25,12 @@ export const InformationSchema = Object.freeze({
   column_lineage: information("column_lineage"),
   /** `datoria.classifiers`: a row for each classifier, with its labels. */
   classifiers: information("classifiers"),
+  /** `datoria.grants`: who has which role on each table and view, those of its dataset included. */
+  grants: information("grants"),
+  /** `datoria.row_access_policies`: the policies of each table, and of the tables under each view. */
+  row_access_policies: information("row_access_policies"),
+  /** `datoria.authorized_views`: which view is authorized on which dataset. */
+  authorized_views: information("authorized_views"),
 });
 
 export interface Check extends Tagged<"check">, AssertionOptions {}

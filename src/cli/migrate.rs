@@ -6,8 +6,7 @@ use serde::Serialize;
 
 use super::output::some_of;
 use super::{Failure, Format, Session, output};
-use crate::model::ObjectId;
-use crate::plan::migrate::{Change, Deferred, Migration, Uses};
+use crate::plan::migrate::{Change, Migration, Uses};
 use crate::workflow::migrate;
 
 #[derive(clap::Args)]
@@ -19,7 +18,7 @@ pub struct Args {
     /// Show the changes without making them
     #[arg(long)]
     plan: bool,
-    /// Also make the changes that could lose data
+    /// Also make the changes that could lose data, or that remove or loosen a row access policy
     #[arg(long)]
     force: bool,
 }
@@ -27,33 +26,35 @@ pub struct Args {
 pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     let project = session.project()?;
     let project = session.complete(&project).await?.unwrap_or(project);
-    let (Migration { changes, deferred, orphans }, applied) = if args.plan {
+    let (migration, applied) = if args.plan {
         (migrate::plan(session, &project).await?, false)
     } else {
         migrate::apply(session, &project, args.force).await?
     };
     let uses = Uses::of(&project);
     match session.format {
-        Format::Json => output::print_json(&Report::of(&changes, &deferred, &orphans, &uses, applied)),
-        _ => print(&changes, &deferred, &orphans, &uses, applied),
+        Format::Json => output::print_json(&Report::of(&migration, &uses, applied)),
+        _ => print(&migration, &uses, applied),
     }
-    if applied || args.plan { Ok(()) } else { Err(migrate::refusal(&changes)) }
+    if applied || args.plan { Ok(()) } else { Err(migrate::refusal(&migration.changes)) }
 }
 
 /// Each change, and whether it waits for a job.
-fn listed<'a>(changes: &'a [Change], deferred: &'a Deferred) -> impl Iterator<Item = (&'a Change, bool)> {
+fn listed(Migration { changes, deferred, .. }: &Migration) -> impl Iterator<Item = (&Change, bool)> {
     changes.iter().map(|change| (change, false)).chain(deferred.changes().map(|change| (change, true)))
 }
 
-fn print(changes: &[Change], deferred: &Deferred, orphans: &[(ObjectId, String)], uses: &Uses<'_>, applied: bool) {
-    for (change, is_deferred) in listed(changes, deferred) {
+fn print(migration: &Migration, uses: &Uses<'_>, applied: bool) {
+    let Migration { changes, deferred, orphans, foreign_access } = migration;
+    for (change, is_deferred) in listed(migration) {
         output::print(&output::safe(&change.object()));
         for difference in &change.differences {
-            let mark = if difference.breaking {
-                format!("  {}", output::paint("breaking", output::Color::Red))
-            } else {
-                String::new()
-            };
+            let marks = [
+                (difference.widens, "widens access", output::Color::Yellow),
+                (difference.breaking, "breaking", output::Color::Red),
+            ];
+            let marks = marks.into_iter().filter(|(applies, ..)| *applies);
+            let mark: String = marks.map(|(_, word, color)| format!("  {}", output::paint(word, color))).collect();
             output::print_raw(&format!("  {}{mark}\n", output::safe(&difference.text)));
         }
         if is_deferred {
@@ -67,6 +68,12 @@ fn print(changes: &[Change], deferred: &Deferred, orphans: &[(ObjectId, String)]
     for (id, kind) in orphans {
         output::print(&format!("{id}\n  this {kind} is not in the project, and is left as it is"));
     }
+    for alike in foreign_access.chunk_by(|a, b| a.0 == b.0) {
+        output::print(&output::safe(&alike[0].0.to_string()));
+        for (_, setting) in alike {
+            output::print(&output::safe(&format!("  {setting} was not made by datoria, and is left as it is")));
+        }
+    }
     output::print(&match (changes.iter().map(|change| change.differences.len()).sum(), applied) {
         (0, _) if deferred.changes().next().is_some() => "Nothing to migrate before the next run.".to_owned(),
         (0, _) => "Nothing to migrate.".to_owned(),
@@ -79,6 +86,8 @@ fn print(changes: &[Change], deferred: &Deferred, orphans: &[(ObjectId, String)]
 struct Report<'a> {
     changes: Vec<ChangeLine<'a>>,
     orphans: Vec<OrphanLine<'a>>,
+    #[serde(rename = "foreignAccess", skip_serializing_if = "Vec::is_empty")]
+    foreign_access: Vec<ForeignLine>,
     applied: bool,
 }
 
@@ -87,6 +96,8 @@ struct ChangeLine<'a> {
     object: String,
     change: &'a str,
     breaking: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    widens: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     deferred: bool,
     affects: BTreeSet<&'a str>,
@@ -98,25 +109,28 @@ struct OrphanLine<'a> {
     kind: &'a str,
 }
 
+#[derive(Serialize)]
+struct ForeignLine {
+    object: String,
+    setting: String,
+}
+
 impl<'a> Report<'a> {
-    fn of(
-        changes: &'a [Change],
-        deferred: &'a Deferred,
-        orphans: &'a [(ObjectId, String)],
-        uses: &Uses<'a>,
-        applied: bool,
-    ) -> Self {
-        let lines = listed(changes, deferred).flat_map(|(change, deferred)| {
+    fn of(migration: &'a Migration, uses: &Uses<'a>, applied: bool) -> Self {
+        let lines = listed(migration).flat_map(|(change, deferred)| {
             let affects = uses.affected_jobs(change);
             change.differences.iter().map(move |difference| ChangeLine {
                 object: change.object(),
                 change: &difference.text,
                 breaking: difference.breaking,
+                widens: difference.widens,
                 deferred,
                 affects: affects.clone(),
             })
         });
-        let orphans = orphans.iter().map(|(id, kind)| OrphanLine { object: id.to_string(), kind });
-        Self { changes: lines.collect(), orphans: orphans.collect(), applied }
+        let orphans = migration.orphans.iter().map(|(id, kind)| OrphanLine { object: id.to_string(), kind });
+        let foreign = migration.foreign_access.iter();
+        let foreign = foreign.map(|(on, setting)| ForeignLine { object: on.to_string(), setting: setting.to_string() });
+        Self { changes: lines.collect(), orphans: orphans.collect(), foreign_access: foreign.collect(), applied }
     }
 }

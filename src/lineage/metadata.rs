@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Holder, LineageGraph, RelationIx};
+use super::{Holder, LineageGraph, RelationIx, access};
 use crate::model::{Classifier, Field, Job, Mode, Model, Partitioning, Table, Type, Value, information_schema};
 
-type Rows = Vec<Vec<Value>>;
+pub(super) type Rows = Vec<Vec<Value>>;
 
 struct Definition {
     name: &'static str,
@@ -24,7 +24,7 @@ enum Cell {
 
 use Cell::{Flag, Json, List, Text};
 
-const DEFINITIONS: [Definition; 6] = [
+const DEFINITIONS: &[Definition] = &[
     Definition {
         name: "tables",
         columns: &[
@@ -95,6 +95,21 @@ const DEFINITIONS: [Definition; 6] = [
         columns: &[("domain", Text), ("labels", List), ("description", Text), ("propagates", Flag)],
         rows: classifier_rows,
     },
+    Definition {
+        name: "grants",
+        columns: &[("table_id", Text), ("role", Text), ("principal", Text), ("granted_on", Text)],
+        rows: access::grant_rows,
+    },
+    Definition {
+        name: "row_access_policies",
+        columns: &[("table_id", Text), ("policy_name", Text), ("grantees", List), ("declared_on", Text)],
+        rows: access::policy_rows,
+    },
+    Definition {
+        name: "authorized_views",
+        columns: &[("table_id", Text), ("project_name", Text), ("dataset_name", Text)],
+        rows: access::authorization_rows,
+    },
 ];
 
 pub fn tables() -> Vec<Arc<Table>> {
@@ -122,7 +137,7 @@ pub fn job_text<'a>(job: &'a Job, key: &str) -> Option<&'a str> {
     job.metadata.get(key)?.as_str()
 }
 
-fn text(value: impl ToString) -> Value {
+pub(super) fn text(value: impl ToString) -> Value {
     Value::String(value.to_string())
 }
 
@@ -130,7 +145,7 @@ fn optional(value: Option<impl ToString>) -> Value {
     value.map_or(Value::Null, text)
 }
 
-fn list(values: impl IntoIterator<Item = impl ToString>) -> Value {
+pub(super) fn list(values: impl IntoIterator<Item = impl ToString>) -> Value {
     Value::Array(values.into_iter().map(text).collect())
 }
 

@@ -3,6 +3,7 @@
 //! `trace` turns a query into a `flow`, in one pass. `build` sums the flows of a project up as the edges of a `graph`.
 //! `labels` runs over the flows themselves, because a rule applies at one call and not to a whole edge.
 
+mod access;
 mod audit;
 mod build;
 mod flow;

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Fragment;
-use crate::diagnostic::Location;
+use super::{Expectation, ExpectationKind, Fragment, Mode, Table};
+use crate::diagnostic::{Location, Severity};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Grant {
@@ -21,6 +21,36 @@ pub struct RowPolicy {
     pub grantees: BTreeSet<String>,
     pub filter: Fragment,
     pub at: Option<Location>,
+}
+
+/// Whether a filter is the constant TRUE, which is the only one that BigQuery takes for access to a whole table.
+pub fn shows_all_rows(filter: &str) -> bool {
+    filter.trim_matches(['(', ')', ' ']).eq_ignore_ascii_case("TRUE")
+}
+
+impl Table {
+    /// Adds the tests that the primary key implies, where the table lacks them. No warehouse enforces a key.
+    pub(super) fn test_primary_key(&mut self) {
+        let key = &self.primary_key;
+        // A key that names no column is reported by itself.
+        if key.is_empty() || key.iter().any(|column| self.field(column).is_none()) {
+            return;
+        }
+        let has = |tests: &[Expectation], is_kind: &dyn Fn(&ExpectationKind) -> bool| {
+            tests.iter().any(|test| test.filters.is_empty() && test.severity == Severity::Error && is_kind(&test.kind))
+        };
+        let test = |kind| Expectation::new(kind, Severity::Error, self.at.clone());
+        for field in self.schema.iter_mut().filter(|it| key.iter().any(|name| name.eq_ignore_ascii_case(&it.name))) {
+            let forbids_null =
+                |kind: &ExpectationKind| matches!(kind, ExpectationKind::NotNull | ExpectationKind::PrimaryKey);
+            if field.mode == Mode::Nullable && !has(&field.tests, &forbids_null) {
+                field.tests.push(test(ExpectationKind::NotNull));
+            }
+        }
+        if !has(&self.tests, &|kind| matches!(kind, ExpectationKind::UniqueColumns(columns) if columns == key)) {
+            self.tests.push(test(ExpectationKind::UniqueColumns(key.clone())));
+        }
+    }
 }
 
 /// The principal as IAM reports it, with its address in lower case. `None` if the text is no principal.

@@ -96,7 +96,9 @@ impl Table {
     /// The table with these columns and what its `columns` option says of them, and the entries that do not suit them.
     pub fn with_schema(mut self, mut schema: Vec<Field>) -> (Self, Vec<Diagnostic>) {
         let faults = apply_columns(&mut schema, &std::mem::take(&mut self.columns), &self.id.short());
-        (Self { schema, ..self }, faults)
+        self.schema = schema;
+        self.test_primary_key();
+        (self, faults)
     }
 
     /// The stored column that `*` leaves out, if the partitioning has one.

@@ -17,6 +17,7 @@ mod infer;
 mod link;
 mod mentions;
 mod partition_filter;
+mod policy;
 mod project;
 mod resolve;
 mod script;

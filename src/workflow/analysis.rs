@@ -46,6 +46,7 @@ impl Analysis {
         diagnostics.append(&mut project.diagnostics);
         let (graph, found) = plan::check(&project);
         diagnostics.extend(found);
+        diagnostics.extend(project.check_policies());
         diagnostics.extend(testing::check_expectations(&project));
         project.diagnostics = diagnostics;
         Self { project, graph: Arc::new(graph) }

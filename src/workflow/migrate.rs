@@ -61,7 +61,11 @@ pub(super) async fn apply_safe_changes(
         }
         changes.retain(|change| change.id().is_none_or(|id| !refused.contains(id)));
     }
-    let altered = |change: &&Change| is_of_table(change) && !matches!(change.action, Action::CreateTable { .. });
+    let altered = |change: &&Change| match change.action {
+        Action::CreateTable { .. } => false,
+        Action::SetAccess(_) => true,
+        _ => is_of_table(change),
+    };
     changes.iter().filter(altered).for_each(|change| workspace.notify(Notice::Migrated(change)));
     warehouse.sync_local_data(&workspace.root, &with_local_data(project, tables)).await?;
     Ok(deferred)
@@ -77,7 +81,7 @@ pub(super) async fn sync_for_reading(
     if tables.is_some_and(BTreeSet::is_empty) {
         return Ok(Deferred::default());
     }
-    let Migration { mut changes, deferred, .. } = pending(project, warehouse, tables, Search::Quick).await?;
+    let Migration { mut changes, deferred, .. } = pending(project, warehouse, tables, Search::Shapes).await?;
     let mut filled = if warehouse.holds_sources() { with_local_data(project, tables) } else { Vec::new() };
     filled.retain(|table| !changes.iter().any(|change| change.id() == Some(&table.id) && change.is_breaking()));
     let is_filled = |change: &mut Change| filled.iter().any(|table| change.id() == Some(&table.id));
@@ -101,6 +105,8 @@ pub(super) async fn sync_for_reading(
 enum Search {
     /// Takes for granted that nobody else has altered what datoria last migrated.
     Quick,
+    /// As `Quick`, and leaves out access, which an account that only reads may not be allowed to see.
+    Shapes,
     Thorough,
 }
 
@@ -115,7 +121,7 @@ async fn pending(
     let lineage =
         classifiers.values().any(|classifier| !classifier.policy_tags.is_empty()).then(|| LineageGraph::of(project));
     let tag_of = |label: &Label| classifiers.get(&label.domain)?.policy_tags.get(label.name.as_ref()?).cloned();
-    let wanted = {
+    let mut wanted = {
         // A column takes one tag, so of several labels the first by name has it.
         let policy_tag = |id: &ObjectId, path: &str| {
             let labels: BTreeSet<_> = lineage.as_ref()?.labels_of(id, path).into_iter().collect();
@@ -124,8 +130,13 @@ async fn pending(
         let scope = Coverage { placement, sources: warehouse.holds_sources(), tables, policy_tag: &policy_tag };
         migrate::wanted(project, &scope).map_err(Failure::Project)?
     };
-    let live =
-        if search == Search::Quick { warehouse.presumed_live(&wanted).await? } else { warehouse.live(&wanted).await? };
+    if search == Search::Shapes {
+        wanted.access.clear();
+    }
+    let live = match search {
+        Search::Quick | Search::Shapes => warehouse.presumed_live(&wanted).await?,
+        Search::Thorough => warehouse.live(&wanted).await?,
+    };
     Ok(Migration::between(&live, &wanted, project, placement))
 }
 
@@ -147,7 +158,11 @@ fn is_of_table(change: &Change) -> bool {
 
 /// The failure for changes that were not made, because some could lose data.
 pub fn refusal(changes: &[Change]) -> Failure {
-    let mut message = "nothing was changed, because this could lose data:\n".to_owned();
+    let is_of_access = |change: &Change| matches!(change.action, Action::SetAccess(_));
+    let has = |access: bool| changes.iter().any(|change| change.is_breaking() && is_of_access(change) == access);
+    let risks = [(has(false), "lose data"), (has(true), "undo a protection")];
+    let risks: Vec<_> = risks.into_iter().filter_map(|(applies, risk)| applies.then_some(risk)).collect();
+    let mut message = format!("nothing was changed, because this could {}:\n", risks.join(" or "));
     for change in changes {
         for difference in change.differences.iter().filter(|difference| difference.breaking) {
             message += &format!("  {}: {}\n", change.object(), difference.text);

@@ -32,6 +32,10 @@ codes! {
     /// would say that the table is not found.
     CROSS_LOCATION = "cross-location";
 
+    /// The account may not list all rows of a source. If row access policies are the reason, BigQuery leaves the hidden
+    /// rows out of every query without an error. If the source is only read through an authorized view, all is well.
+    HIDDEN_ROWS = "hidden-rows";
+
     /// BigQuery refused a dry run of the query, or the dry run could not be made because something that the query reads
     /// does not exist yet.
     DRY_RUN = "dry-run";

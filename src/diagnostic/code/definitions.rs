@@ -32,6 +32,22 @@ codes! {
     /// it names too many.
     INVALID_CLUSTERING = "invalid-clustering";
 
+    /// `primaryKey` has more than 16 columns, or one that is nested, is listed twice or has a type that BigQuery does
+    /// not allow in a key.
+    INVALID_PRIMARY_KEY = "invalid-primary-key";
+
+    /// A job fills this table a partition at a time, and its `primaryKey` lacks the partition column. So a run cannot
+    /// notice a key that repeats in another partition, and BigQuery may give wrong results for a key that does.
+    KEY_SPANS_PARTITIONS = "key-spans-partitions";
+
+    /// Two row access policies of a table have one name, or a filter is more than a condition on the table's own
+    /// columns: it reads a table or calls a UDF.
+    INVALID_ROW_POLICY = "invalid-row-policy";
+
+    /// BigQuery lets an account write a table with row access policies only if a policy whose filter is `TRUE` names
+    /// that account. This table declares no such policy, so its writes fail unless somebody else has made one.
+    NO_WRITER_POLICY = "no-writer-policy";
+
     /// A `sql` template interpolates a value that has no meaning in SQL, such as `undefined` or a plain object.
     INVALID_INTERPOLATION = "invalid-interpolation";
 

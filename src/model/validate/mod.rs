@@ -2,6 +2,7 @@
 //!
 //! The model may lack a definition whose fault is already reported, so a reference to nothing is passed over.
 
+mod access;
 mod job;
 mod operation;
 mod schema;
@@ -93,6 +94,7 @@ impl Faults<'_> {
             self.error(code::INVALID_DEFINITION, at, message, Some("such as \"EU\" or \"us-central1\"".to_owned()));
         }
         self.resource_labels(&dataset.labels, at);
+        self.dataset_access(dataset);
     }
 
     /// Only a warning, since they do no harm on a local target.

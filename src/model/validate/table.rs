@@ -14,6 +14,7 @@ impl Faults<'_> {
         self.relation_name(&table.id, &table.at);
         self.partitioning(table, &name);
         self.resource_labels(&table.labels, &table.at);
+        self.table_access(table);
         // The rules about columns are applied again once analysis has inferred them.
         let schema = Some(&table.schema[..]).filter(|_| !table.is_untyped());
         if let Some(schema) = schema {
@@ -33,6 +34,7 @@ impl Faults<'_> {
 
     pub(super) fn view(&mut self, view: &View) {
         self.relation_name(&view.id, &view.at);
+        self.view_access(view);
         if !matches!(view.partitioning, Partitioning::Unpartitioned | Partitioning::Time { .. }) {
             let message = format!("{} is a view, which can be partitioned only by a date or a time", view.id.short());
             let help = "use BQPartitioning.Hour, Day, Month or Year".to_owned();

@@ -1,6 +1,6 @@
 //! One step of a migration.
 
-use super::{DatasetShape, Relation, RoutineShape, TableShape, ViewShape};
+use super::{AccessChange, DatasetShape, Relation, RoutineShape, Securable, TableShape, ViewShape};
 use crate::model::{DatasetId, ObjectId};
 
 /// Everything that is to change in one object. A warehouse applies it whole or not at all.
@@ -14,17 +14,23 @@ pub struct Change {
 pub struct Difference {
     /// For people, such as "drop column address.zip".
     pub text: String,
-    /// Could lose data, so it needs `migrate --force`.
+    /// Could lose data or undo a row access policy, so it needs `migrate --force`.
     pub breaking: bool,
+    /// Lets somebody read or do what they could not before.
+    pub widens: bool,
 }
 
 impl Difference {
     pub(super) fn safe(text: impl Into<String>) -> Self {
-        Self { text: text.into(), breaking: false }
+        Self { text: text.into(), breaking: false, widens: false }
     }
 
     pub(super) fn breaking(text: impl Into<String>) -> Self {
-        Self { text: text.into(), breaking: true }
+        Self { text: text.into(), breaking: true, widens: false }
+    }
+
+    pub(super) fn widening(self, widens: bool) -> Self {
+        Self { widens, ..self }
     }
 }
 
@@ -73,6 +79,8 @@ pub enum Action {
         from: Relation,
         to: Relation,
     },
+    /// It follows every other kind of change. It takes several steps, so it may be left half done, but never more open.
+    SetAccess(AccessChange),
 }
 
 impl Change {
@@ -84,6 +92,8 @@ impl Change {
     pub fn id(&self) -> Option<&ObjectId> {
         match &self.action {
             Action::CreateDataset { .. } | Action::AlterDataset { .. } => None,
+            Action::SetAccess(AccessChange { on: Securable::Dataset(_), .. }) => None,
+            Action::SetAccess(AccessChange { on: Securable::Relation(id), .. }) => Some(id),
             Action::CreateTable { id, .. }
             | Action::AlterTable { id, .. }
             | Action::RebuildTable { id, .. }
@@ -97,6 +107,7 @@ impl Change {
     pub fn object(&self) -> String {
         match &self.action {
             Action::CreateDataset { id, .. } | Action::AlterDataset { id, .. } => id.to_string(),
+            Action::SetAccess(change) => change.on.to_string(),
             _ => self.id().map(ObjectId::to_string).unwrap_or_default(),
         }
     }

@@ -20,7 +20,11 @@ pub struct Deferred {
 impl Deferred {
     /// Takes out of `changes` those that have to wait.
     pub(super) fn take(changes: &mut Vec<Change>, project: &Project) -> Self {
+        // A policy has to be in place before the new rows, and its filter may need the new columns.
+        let refiltered = changes.iter().filter(|it| matches!(&it.action, Action::SetAccess(it) if it.changes_policies));
+        let refiltered: BTreeSet<_> = refiltered.filter_map(Change::id).cloned().collect();
         let waits = |change: &mut Change| match &change.action {
+            _ if change.id().is_some_and(|id| refiltered.contains(id)) => false,
             Action::AlterTable { id, from, to } | Action::RebuildTable { id, from, to } => {
                 project.model.is_filled_whole(id) && !from.has_layout_of(to) && !loses_more_than_rows(change, from, to)
             }
@@ -39,7 +43,8 @@ impl Deferred {
                 _ => None,
             };
             let inputs = statement.into_iter().flat_map(|it| &it.inputs).map(|read| &read.dependency.relation);
-            let awaited: BTreeSet<_> = inputs.filter(|id| deferred.of_table(id).is_some()).cloned().collect();
+            let mut awaited: BTreeSet<_> = inputs.filter(|id| deferred.of_table(id).is_some()).cloned().collect();
+            awaited.extend(deferred.awaited_by_access(change));
             let stays = awaited.is_empty();
             if !stays {
                 deferred.readers.push((change.clone(), awaited));
@@ -47,6 +52,18 @@ impl Deferred {
             stays
         });
         deferred
+    }
+
+    /// A view's access waits with the view, and a new primary key waits for the rows that it has to hold of.
+    fn awaited_by_access(&self, change: &Change) -> BTreeSet<ObjectId> {
+        let (Action::SetAccess(access), Some(id), false) = (&change.action, change.id(), change.is_breaking()) else {
+            return BTreeSet::new();
+        };
+        if access.changes_key && !access.wanted.primary_key.is_empty() && self.of_table(id).is_some() {
+            return BTreeSet::from([id.clone()]);
+        }
+        let view = self.readers.iter().find(|(reader, _)| reader.id() == Some(id));
+        view.map(|(_, tables)| tables.clone()).unwrap_or_default()
     }
 
     /// The change that the job of this table makes when it next runs.

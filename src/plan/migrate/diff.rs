@@ -44,7 +44,7 @@ fn relation(id: &ObjectId, from: Option<&Relation>, to: &Relation) -> Option<Cha
         (None, Relation::Other(_)) => None,
         (Some(from), to) => {
             let text = format!("replace the {} with a {}", from.kind(), to.kind());
-            let difference = Difference { text, breaking: !matches!(from, Relation::View(_)) };
+            let difference = Difference { breaking: !matches!(from, Relation::View(_)), ..Difference::safe(text) };
             change(Action::Replace { id: id.clone(), from: from.clone(), to: to.clone() }, vec![difference])
         }
     }

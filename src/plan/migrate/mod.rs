@@ -1,5 +1,6 @@
 //! Which schema changes bring a warehouse in line with a project. One diff serves every warehouse.
 
+mod access;
 mod change;
 mod deferred;
 mod diff;
@@ -8,6 +9,7 @@ mod table_diff;
 mod uses;
 mod wanted;
 
+pub use access::{AccessChange, AccessShape, Policies, PolicyShape, Securable, Setting};
 pub use change::*;
 pub use deferred::Deferred;
 pub use shape::*;
@@ -26,6 +28,8 @@ pub struct Migration {
     pub deferred: Deferred,
     /// What the warehouse has and the project does not define, each with its kind. Nothing drops them.
     pub orphans: Vec<(ObjectId, String)>,
+    /// The access that other people have set on objects whose access the project manages. Nothing removes it.
+    pub foreign_access: Vec<(Securable, Setting)>,
 }
 
 impl Migration {
@@ -36,6 +40,8 @@ impl Migration {
         if !changes.is_empty() {
             Uses::of(project).sort(&mut changes);
         }
+        let of_access = access::changes(live, wanted, &changes);
+        changes.extend(of_access);
 
         let deferred = Deferred::take(&mut changes, project);
 
@@ -48,6 +54,6 @@ impl Migration {
         let mut orphans: Vec<_> =
             orphans.filter(|(id, _)| !is_moved_here(id)).map(|(id, kind)| (id.clone(), kind.to_owned())).collect();
         orphans.sort();
-        Self { changes, deferred, orphans }
+        Self { changes, deferred, orphans, foreign_access: access::of_others(live, wanted) }
     }
 }

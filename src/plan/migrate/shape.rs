@@ -8,6 +8,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::{AccessShape, Securable};
 use crate::model::{DatasetId, Field, FieldKind, Mode, ObjectId, Partitioning, StructField, Table, Type, Udf, UdfKind};
 
 /// A set of objects, wanted or live.
@@ -18,6 +19,8 @@ pub struct Objects {
     /// Tables and views share their names, as on BigQuery.
     pub relations: IndexMap<ObjectId, Relation>,
     pub routines: IndexMap<ObjectId, RoutineShape>,
+    /// In the order in which to migrate it. A warehouse need only tell of what is wanted.
+    pub access: IndexMap<Securable, AccessShape>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -82,7 +82,7 @@ impl Diff<'_> {
             (ColumnKind::Scalar(old), ColumnKind::Scalar(new)) if old == new => {}
             (ColumnKind::Scalar(old), ColumnKind::Scalar(new)) if may_widen && widens(old, new) => {
                 // BigQuery makes this one in place too, but a float keeps only some 16 digits.
-                self.differences.push(Difference { text, breaking: *new == Type::Float64 });
+                self.differences.push(Difference { breaking: *new == Type::Float64, ..Difference::safe(text) });
             }
             _ => self.rebuild(text),
         }
@@ -104,7 +104,7 @@ impl Diff<'_> {
                 let breaking = new.is_some_and(|new| old.is_none_or(|old| new < old));
                 let verb = if breaking { "shorten" } else { "extend" };
                 let text = format!("{verb} the partition expiration from {} to {}", period(old), period(new));
-                self.differences.push(Difference { text, breaking });
+                self.differences.push(Difference { breaking, ..Difference::safe(text) });
             }
         }
         let clustering = to.clustering.join(", ");

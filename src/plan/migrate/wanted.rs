@@ -101,5 +101,6 @@ pub fn wanted(project: &Project, scope: &Coverage<'_>) -> Result<Objects, String
             }
         });
     }
+    super::access::want(project, scope, &mut objects)?;
     Ok(objects)
 }

@@ -238,7 +238,7 @@ impl Api {
 
     /// The items under `key` on every page; `None` if what holds them does not exist.
     pub async fn list(&self, url: &Url, key: &str) -> Reply<Option<Vec<Value>>> {
-        let first = with_query(url, "maxResults", "10000");
+        let first = with_query(url, if key == "rowAccessPolicies" { "pageSize" } else { "maxResults" }, "10000");
         let (mut url, mut items) = (first.clone(), Vec::new());
         loop {
             let Some(mut page) = self.find(&url).await? else { return Ok(None) };

@@ -83,6 +83,7 @@ impl BigQuery {
         let homes: BTreeMap<_, _> = datasets.into_iter().zip(found).filter_map(|(id, it)| Some((id, it?))).collect();
         live.datasets.extend(homes.iter().map(|(id, resource)| ((*id).clone(), resource::dataset(resource))));
         let mut listings = self.list(live.datasets.keys().collect()).await?.0;
+        live.access = self.read_access(wanted, (&homes, &listings), presume).await?;
         let mut unknown = Vec::new();
         for (id, relation) in &wanted.relations {
             let real = self.real(id);

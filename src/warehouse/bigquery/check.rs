@@ -15,7 +15,7 @@ use crate::sql::{Project, Statement, udf_definition};
 use crate::warehouse::{Error, Result};
 
 impl BigQuery {
-    /// Compares the sources with their live tables. It only reads metadata.
+    /// Compares the sources with their live tables. It runs no query.
     pub async fn check_sources(&self, project: &Project) -> Result<Vec<Diagnostic>> {
         let sources: Vec<_> = project.model.tables.values().filter(|table| table.is_source).collect();
         let is_sharded = |table: &Table| table.partitioning == Partitioning::Sharded;
@@ -23,11 +23,12 @@ impl BigQuery {
         let listings = self.list(sharded).await?;
         let described =
             sources.iter().map(|table| self.describe_one(&table.id, is_sharded(table), &listings)).collect();
-        let mut found = Vec::new();
+        let (mut found, mut stored) = (Vec::new(), Vec::new());
         for (table, live) in sources.iter().zip(all(described).await?) {
             if is_sharded(table) {
                 found.extend(check_wildcard(project, table, &listings));
             }
+            stored.extend(live.as_ref().filter(|live| live.is_stored && !is_sharded(table)).map(|_| *table));
             match live {
                 Some(live) => self.compare(project, table, &live, &mut found),
                 None if is_optional(project, table) || project.model.producer_of(&table.id).is_some() => {}
@@ -36,6 +37,12 @@ impl BigQuery {
                     found.push(Diagnostic::error(code::MISSING_SOURCE, message).at(table.at.clone()));
                 }
             }
+        }
+        let visible = all(stored.iter().map(|table| self.api().sees_all_rows(&table.id)).collect()).await?;
+        for (table, _) in stored.iter().zip(visible).filter(|(_, is_visible)| !is_visible) {
+            let message = format!("this account may not list the rows of {}, so jobs may miss some", table.id.short());
+            let help = "if it has row access policies, the account needs one whose filter is TRUE".to_owned();
+            found.push(Diagnostic::warning(code::HIDDEN_ROWS, message).at(table.at.clone()).help(help));
         }
         Ok(found)
     }

@@ -351,7 +351,9 @@ impl Jobs {
 /// What a dry run's `statistics` say that the query would process, unless BigQuery cannot know, as of an external table.
 pub fn estimated_bytes(statistics: &Value) -> Option<u64> {
     let accuracy = statistics["query"]["totalBytesProcessedAccuracy"].as_str();
-    let is_known = !matches!(accuracy, Some("UNKNOWN" | "LOWER_BOUND"));
+    // BigQuery hides the size of a query that reads a table with row access policies.
+    let is_hidden = statistics["rowLevelSecurityStatistics"]["rowLevelSecurityApplied"] == true;
+    let is_known = !is_hidden && !matches!(accuracy, Some("UNKNOWN" | "LOWER_BOUND"));
     number(&statistics["totalBytesProcessed"]).filter(|_| is_known).map(i64::unsigned_abs)
 }
 

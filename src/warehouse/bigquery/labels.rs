@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value};
 
+use super::access;
 use super::fields::text;
 use crate::plan::migrate::Labels;
 
@@ -37,6 +38,7 @@ pub fn read(resource: &Value) -> Labels {
         .collect();
     let values: BTreeMap<_, _> = all(resource)
         .filter(|(key, _)| ![DEFINITION, ORIGIN].contains(key) && !key.starts_with(MANAGED))
+        .filter(|(key, _)| !key.starts_with(access::LABEL_PREFIX))
         .map(|(key, value)| (key.to_owned(), value.to_owned()))
         .collect();
     let managed = values.keys().filter(|key| hashes.contains(hash(key, HASH_LENGTH).as_bytes())).cloned().collect();

@@ -110,6 +110,8 @@ impl BigQuery {
         let (columns, key) = (&spool.columns[..], spool.key.clone());
         let partitions = record.map_or(&spool.loaded.partitions[..], |record| std::slice::from_ref(&record.partition));
         let (real, location) = (self.real(&table.id), self.location(&table.id));
+        self.check_restricted(&table.id)?;
+        self.check_all_rows(vec![&table.id]).await?;
         let destination = self.destination(table).await?;
         self.open_ledger().await?;
         let (id, fields) = (scratch::beside(real), fields::fields(columns, &destination["schema"], Order::Wanted));

@@ -19,12 +19,15 @@ impl BigQuery {
         match action {
             Action::CreateDataset { id, to } => {
                 let labels = labels::write(&to.labels, None);
-                let body = json!({ "location": to.location, "description": to.description, "labels": labels });
+                let mut body = json!({ "location": to.location, "description": to.description, "labels": labels });
+                if let Some(access) = self.private_access(id, &to.location).await? {
+                    body["access"] = access;
+                }
                 api.create_dataset(id, body).await.map(drop)
             }
             Action::AlterDataset { id, to, .. } => {
                 let patch = |live: &Value| json!({ "description": to.description, "labels": labels::patch(live, &to.labels, None) });
-                api.amend(&api.dataset_url(id, &[]), patch).await
+                api.amend(&api.dataset_access_url(id), patch).await
             }
             Action::CreateTable { id, to } => {
                 let mut body = resource::table_body(to, &Value::Null, Order::Wanted);
@@ -45,9 +48,12 @@ impl BigQuery {
                     }
                     Relation::Other(kind) => return Err(Error::Unsupported(format!("creating a {kind}")).into()),
                 };
+                let grants = self.grants_of_others(self.real(id)).await?;
                 api.delete(&api.table_url(self.real(id))).await?;
-                Box::pin(self.perform(&create)).await
+                Box::pin(self.perform(&create)).await?;
+                self.restore_grants(self.real(id), &grants).await
             }
+            Action::SetAccess(change) => self.set_access(change).await,
         }
     }
 
@@ -73,7 +79,8 @@ impl BigQuery {
     async fn alter_table(&self, id: &ObjectId, to: &TableShape) -> Reply<()> {
         let (real, definition) = (self.real(id), self.definition(id));
         let url = self.api().table_url(real);
-        let live = resource::table(&self.api().get(&url).await?);
+        let current: Value = self.api().get(&url).await?;
+        let live = resource::table(&current);
         let widening = |column: &Column| match (&Column::find(&live.columns, &column.name)?.kind, &column.kind) {
             (ColumnKind::Scalar(old), ColumnKind::Scalar(new)) if old != new => {
                 let (name, ty) = (spell::identifier(&column.name), spell::type_name(&column.ty()));
@@ -84,7 +91,8 @@ impl BigQuery {
         let widenings = commas(to.columns.iter().filter_map(widening));
         if !widenings.is_empty() {
             let sql = format!("ALTER TABLE {} {widenings}", spell::object(real));
-            self.jobs.run(&Request::query("migrate", &sql, self.location(id)).about(real)).await?;
+            let request = Request::query("migrate", &sql, self.location(id)).about(real);
+            self.without_key(real, &current, self.jobs.run(&request)).await?;
         }
         let patch = |live: &Value| {
             let mut body = resource::table_body(to, live, Order::Live);
@@ -100,6 +108,9 @@ impl BigQuery {
         let body = |live: &Value| {
             let mut body = resource::view_body(to);
             body["labels"] = labels::patch(live, &Labels::default(), definition.as_deref());
+            if !live.is_null() {
+                self.restrictions.unconfirm_view(real, &mut body["labels"]);
+            }
             body
         };
         match self.api().amend(&self.api().table_url(real), body).await {

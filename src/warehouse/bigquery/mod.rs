@@ -1,5 +1,6 @@
 //! BigQuery as a warehouse. `docs/bigquery.md` gives the reasoning behind its writes and its ledger.
 
+mod access;
 mod api;
 mod budget;
 mod catalog;
@@ -51,7 +52,7 @@ use self::jobs::Jobs;
 use self::ledger::LedgerTable;
 use self::stage::Staged;
 use self::turns::Turns;
-use super::{Content, Error, LoadError, Loaded, Price, Receipt, Result, Schemas, Scripts, Usage, Warehouse};
+use super::{Content, Error, LoadError, Loaded, Price, Receipt, Result, RowStream, Schemas, Scripts, Usage, Warehouse};
 use crate::config::BigQueryTarget;
 use crate::datafile::Files;
 use crate::model::{DatasetId, Field, Model, ObjectId, Partition, Placement, Rows, Table};
@@ -86,6 +87,7 @@ pub struct BigQuery {
     refusals: Mutex<BTreeMap<ObjectId, Error>>,
     /// The declared tables that have a struct.
     nested: HashSet<ObjectId>,
+    restrictions: access::Restrictions,
 }
 
 impl BigQuery {
@@ -102,6 +104,7 @@ impl BigQuery {
             jobs: Jobs::new(Api::new(target, root).await?, target),
             turns: Turns::default(),
             ledger: LedgerTable::new(ledger, ledger_location, root.join(".datoria/cache/ledger")),
+            restrictions: access::Restrictions::of(model, &placement),
             placement,
             price: Price {
                 per_tebibyte: target.price_per_tebibyte.unwrap_or(DOLLARS_PER_TEBIBYTE),
@@ -233,7 +236,13 @@ impl Schemas for BigQuery {
 #[async_trait]
 impl Warehouse for BigQuery {
     async fn query(&self, statement: &Statement, execution: Partition) -> Result<Rows> {
+        self.check_visible(statement, None).await?;
         Ok(self.run_query(statement, execution).await?)
+    }
+
+    /// A person's own query may see only some rows, unlike a test or a comparison.
+    async fn stream(&self, statement: &Statement) -> Result<RowStream> {
+        Ok(self.run_query(statement, Partition::Whole).await?.into())
     }
 
     async fn facts(&self, wanted: &Wanted) -> Result<Facts> {

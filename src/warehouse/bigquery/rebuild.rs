@@ -2,16 +2,15 @@
 
 use std::sync::Arc;
 
-use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::dml::{self, ROW, Source};
 use super::failure::{ApiError, Reply};
-use super::fields::{Order, items};
+use super::fields::Order;
 use super::jobs::Request;
 use super::ledger::Subject;
 use super::turns::Meeting;
-use super::{BigQuery, labels, resource, scratch};
+use super::{BigQuery, access, labels, resource, scratch};
 use crate::model::{ObjectId, Table};
 use crate::plan::facts::Record;
 use crate::plan::migrate::{Action, Change, TableShape};
@@ -61,31 +60,14 @@ impl BigQuery {
         records: &[Record],
     ) -> Reply<()> {
         let (api, real, location) = (self.api(), self.real(id), self.location(id));
-        let policies = api.dataset_url(&real.dataset, &["tables", &real.name, "rowAccessPolicies"]);
-        let policies = match api.list(&policies, "rowAccessPolicies").await {
-            Err(failure) if failure.has_reason("accessDenied") => {
-                return Err(Error::Environment(format!(
-                    "to rebuild {real}, datoria must make sure that it has no row access policies, and listing them \
-                     needs roles/bigquery.dataOwner on its dataset"
-                ))
-                .into());
-            }
-            outcome => outcome?,
-        };
-        if policies.is_some_and(|policies| !policies.is_empty()) {
-            return Err(Error::Invalid(format!(
-                "{real} has row access policies, so a rebuild would copy only the rows that you can see, and leave them \
-                 unprotected. Drop the policies, migrate, and create them again"
-            ))
-            .into());
-        }
+        let policies = self.policies_to_carry(real).await?;
         self.open_ledger().await?;
         let old: Value = api.get(&api.table_url(real)).await?;
         self.guard_rename(real, &old).await?;
         let new = scratch::beside(real);
         let outcome = async {
             self.create_table(&new, to, self.successor(id, &old, to)).await?;
-            self.copy_access(real, &new).await?;
+            self.carry_access(real, &old, &policies, &new).await?;
             match staged {
                 Some(staged) => self.fill(id, &staged.id, &TableShape::of(staged), &new, to).await?,
                 None => self.fill(id, real, &resource::table(&old), &new, to).await?,
@@ -93,7 +75,7 @@ impl BigQuery {
             api.amend(&api.table_url(&new), |_| json!({ "expirationTime": old["expirationTime"] })).await?;
             let sql = swap(real, &new);
             let request = Request::query("migrate", &sql, location).about(real).insistent();
-            self.take_turn(real, &request, Meeting::Yield).await
+            self.without_key(real, &old, self.take_turn(real, &request, Meeting::Yield)).await
         };
         let turn = match outcome.await {
             Ok((turn, _)) => turn,
@@ -119,22 +101,12 @@ impl BigQuery {
         if resource::same_partitioning(&resource::partitioning(old), &to.partitioning) {
             body["labels"][labels::ORIGIN] = labels::origin(old).into();
         }
+        access::inherit_claims(old, &mut body["labels"]);
         for key in INHERITED {
             body[key] = old[key].clone();
         }
         body["expirationTime"] = resource::expiring_in(scratch::LIFETIME);
         body
-    }
-
-    async fn copy_access(&self, from: &ObjectId, to: &ObjectId) -> Reply<()> {
-        let api = self.api();
-        let url = |id: &ObjectId, verb: &str| api.dataset_url(&id.dataset, &["tables", &format!("{}:{verb}", id.name)]);
-        let policy = api.send(Method::POST, &url(from, "getIamPolicy"), &json!({})).await?;
-        if !items(&policy["bindings"]).is_empty() {
-            let body = json!({ "policy": { "bindings": policy["bindings"] } });
-            api.send(Method::POST, &url(to, "setIamPolicy"), &body).await?;
-        }
-        Ok(())
     }
 
     async fn fill(

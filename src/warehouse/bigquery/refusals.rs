@@ -10,6 +10,11 @@ use crate::plan::migrate::{Action, Change};
 use crate::sql::Statement;
 use crate::warehouse::{Error, Result};
 
+/// Whether it is about the access to a dataset or an authorized view, which reaches the rows of other objects.
+fn opens_others(change: &Change) -> bool {
+    matches!(&change.action, Action::SetAccess(access) if change.id().is_none() || !access.wanted.authorized_on.is_empty())
+}
+
 impl BigQuery {
     pub(super) fn refusals(&self) -> MutexGuard<'_, BTreeMap<ObjectId, Error>> {
         self.refusals.lock().unwrap_or_else(PoisonError::into_inner)
@@ -17,9 +22,12 @@ impl BigQuery {
 
     /// Makes every change that BigQuery allows. The error names each object that it refused.
     pub(super) async fn apply_changes(&self, changes: &[Change]) -> Result<()> {
-        let is_independent =
+        let is_shape =
             |change: &Change| matches!(change.action, Action::CreateTable { .. } | Action::AlterTable { .. });
-        for together in changes.chunk_by(|earlier, later| is_independent(earlier) && is_independent(later)) {
+        let is_own_access = |change: &Change| matches!(change.action, Action::SetAccess(_)) && !opens_others(change);
+        let are_independent =
+            |a: &Change, b: &Change| is_shape(a) && is_shape(b) || is_own_access(a) && is_own_access(b);
+        for together in changes.chunk_by(are_independent) {
             if let Err(failure) = all(together.iter().map(|change| self.try_change(change)).collect()).await {
                 // Some changes were never tried, so nothing may go on.
                 self.refusals().clear();
@@ -30,6 +38,9 @@ impl BigQuery {
     }
 
     async fn try_change(&self, change: &Change) -> Reply<()> {
+        if self.must_wait(change) {
+            return Ok(());
+        }
         let Err(failure) = self.perform(&change.action).await else { return Ok(()) };
         let named = |why: String| format!("{} could not be migrated: {why}", change.object());
         let refusal = match Error::from(failure.of_one_table()) {
@@ -38,8 +49,22 @@ impl BigQuery {
             other => return Err(other.into()),
         };
         let Some(id) = change.id() else { return Err(refusal.into()) };
-        self.refusals().insert(id.clone(), refusal);
+        self.refusals().entry(id.clone()).or_insert(refusal);
         Ok(())
+    }
+
+    /// Access is not widened over an object that was refused, since that may have been its policy or its policy tag.
+    fn must_wait(&self, change: &Change) -> bool {
+        let refusals = self.refusals();
+        let widens = change.differences.iter().any(|difference| difference.widens);
+        widens
+            && (change.id().is_some_and(|id| refusals.contains_key(id)) || opens_others(change) && !refusals.is_empty())
+    }
+
+    /// Rows from files must not go into a table whose policies were refused.
+    pub(super) fn check_restricted(&self, table: &ObjectId) -> Reply<()> {
+        let refusal = self.refusals().get(table).filter(|_| self.restrictions.filters(self.real(table))).cloned();
+        refusal.map_or(Ok(()), |refusal| Err(refusal.into()))
     }
 
     /// One error for the refused objects that are `chosen`, if there are any.

@@ -19,14 +19,21 @@ pub fn beside(table: &ObjectId) -> ObjectId {
 }
 
 impl BigQuery {
-    /// It is unpartitioned, so that it cannot inherit a partition expiry from its dataset.
+    /// It is unpartitioned, so that it cannot inherit a partition expiry from its dataset. If its destination has row
+    /// access policies, it gets one too, while it is still empty.
     pub(super) async fn create_scratch(&self, id: &ObjectId, fields: &Value, destination: &Value) -> Reply<()> {
         let body = json!({
             "schema": { "fields": fields },
             "expirationTime": resource::expiring_in(LIFETIME),
             "encryptionConfiguration": destination["encryptionConfiguration"],
         });
-        self.api().create_table(id, body).await.map(drop)
+        let table = destination["tableReference"]["tableId"].as_str().unwrap_or_default();
+        let policy = self.scratch_policy(&id.dataset.object(table)).await?;
+        self.api().create_table(id, body).await?;
+        match policy {
+            Some(policy) => self.api().put_policy(id, "all_rows", &policy, false).await,
+            None => Ok(()),
+        }
     }
 
     /// A failure is of no account, as the table expires.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::dml::{self, Source};
 use super::failure::{ApiError, Reply};
 use super::fields::{self, Order};
@@ -31,6 +33,7 @@ impl BigQuery {
     ) -> Reply<Arc<Table>> {
         let (real, location) = (self.real(&table.id), self.location(&table.id));
         self.check_migrated(&table.id, query)?;
+        self.check_visible(query, Some(&table.id)).await?;
         // A table that is filled whole may get its declared columns only together with these rows.
         let live = match partitions {
             [Partition::Whole] => self.api().get(&self.api().table_url(real)).await?,
@@ -42,7 +45,7 @@ impl BigQuery {
             self.create_scratch(&id, &fields::fields(&columns, &live["schema"], Order::Wanted), &live).await?;
             if query.recursive {
                 for &partition in partitions {
-                    self.stage_recursive(table, query, partition, &id).await?;
+                    self.stage_recursive(table, &live, query, partition, &id).await?;
                 }
                 return Ok(());
             }
@@ -65,6 +68,7 @@ impl BigQuery {
     async fn stage_recursive(
         &self,
         table: &Table,
+        live: &Value,
         query: &Statement,
         execution: Partition,
         staged: &ObjectId,
@@ -74,13 +78,21 @@ impl BigQuery {
         let GoogleSql { preamble, query: text } = query.googlesql(execution, &self.placement).map_err(Error::Query)?;
         let result = scratch::beside(real);
         let (name, expiry) = (spell::object(&result), (chrono::Utc::now() + scratch::LIFETIME).format("%F %T+00"));
-        let create = format!(
+        let mut create = format!(
             "{preamble}CREATE OR REPLACE TABLE {name} OPTIONS (expiration_timestamp = TIMESTAMP '{expiry}') AS\n{text}"
         );
         let fitted = query.fitted(GoogleSql { preamble: String::new(), query: format!("SELECT * FROM {name}") });
         let (rows, columns) = (format!("({})", dml::guarded(table, execution, &fitted.query)), declared(table));
         let insert = dml::insert(staged, &Source::fitted_by_name(&rows, &columns, &columns));
         let outcome = async {
+            // A table that a query creates has its rows before it can have a policy.
+            if self.scratch_policy(real).await?.is_some() {
+                let statistics = self.jobs.dry_run(&format!("{preamble}{text}"), location).await?;
+                let given = fields::columns(&statistics["query"]["schema"]);
+                self.create_scratch(&result, &fields::fields(&given, &live["schema"], Order::Wanted), live).await?;
+                let names = spell::commas(given.iter().map(|column| spell::identifier(&column.name)));
+                create = format!("{preamble}INSERT INTO {name} ({names})\n{text}");
+            }
             self.take_turn(real, &Request::query("stage", &create, location).about(real), Meeting::Yield).await?;
             self.take_turn(real, &Request::query("stage", &insert, location).about(real), Meeting::Yield)
                 .await

@@ -68,6 +68,7 @@ impl BigQuery {
         }
         if let Content::Query(query) = content {
             self.check_migrated(&table.id, query)?;
+            self.check_visible(query, Some(&table.id)).await?;
         }
         let live = self.destination(table).await?;
         self.open_ledger().await?;

@@ -56,6 +56,16 @@ impl Database {
                 );
                 return Ok(());
             }
+            Action::SetAccess(change) => {
+                let id = self.access_id(&change.on);
+                let (to, _) = catalog.access(&id).cloned().unwrap_or_default().migrated(&change.wanted);
+                if to.is_empty() {
+                    catalog.entries.remove(&(Kind::Access, id));
+                } else {
+                    catalog.put(&id, self.placement.dataset.is_some(), Definition::Access(to));
+                }
+                return Ok(());
+            }
             Action::PutView { id, to } => (id, Definition::Relation(Relation::View(to.clone()))),
             Action::PutRoutine { id, to } => (id, Definition::Routine(to.clone())),
             Action::Replace { id, to, .. } => (id, Definition::Relation(to.clone())),
@@ -108,6 +118,7 @@ pub fn remove(connection: &Connection, catalog: &mut Catalog, id: &ObjectId) -> 
         ledger::forget_table(connection, stored.number)?;
     }
     catalog.entries.remove(&(Kind::Relation, id.clone()));
+    catalog.entries.remove(&(Kind::Access, id.clone()));
     Ok(())
 }
 

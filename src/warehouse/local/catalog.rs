@@ -10,7 +10,7 @@ use super::database::{Database, append, fetch};
 use super::keys::list;
 use crate::engine::{Connection, identifier};
 use crate::model::{DatasetId, ObjectId, Table};
-use crate::plan::migrate::{DatasetShape, Objects, Relation, RoutineShape, TableShape};
+use crate::plan::migrate::{AccessShape, DatasetShape, Objects, Relation, RoutineShape, Securable, TableShape};
 use crate::warehouse::{Error, Result};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,6 +25,7 @@ pub enum Kind {
     Dataset,
     Relation,
     Routine,
+    Access,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -44,6 +45,8 @@ pub enum Definition {
     Dataset(DatasetShape),
     Relation(Relation),
     Routine(RoutineShape),
+    /// Of the dataset, table or view with the same id. It is only recorded: a local warehouse has no accounts.
+    Access(AccessShape),
 }
 
 impl Definition {
@@ -52,6 +55,7 @@ impl Definition {
             Self::Dataset(_) => Kind::Dataset,
             Self::Relation(_) => Kind::Relation,
             Self::Routine(_) => Kind::Routine,
+            Self::Access(_) => Kind::Access,
         }
     }
 }
@@ -122,6 +126,11 @@ impl Catalog {
         }
     }
 
+    pub fn access(&self, id: &ObjectId) -> Option<&AccessShape> {
+        let entry = self.entries.get(&(Kind::Access, id.clone()))?;
+        if let Definition::Access(shape) = &entry.definition { Some(shape) } else { None }
+    }
+
     pub fn table(&self, id: &ObjectId) -> Option<Stored<'_>> {
         let entry = self.entries.get(&(Kind::Relation, id.clone()))?;
         let Definition::Relation(Relation::Table(shape)) = &entry.definition else { return None };
@@ -138,10 +147,21 @@ impl Database {
         })
     }
 
+    /// The id under which the catalog keeps this access.
+    pub fn access_id(&self, on: &Securable) -> ObjectId {
+        match on {
+            Securable::Dataset(id) => id.object(""),
+            Securable::Relation(id) => self.placement.of(id).clone(),
+        }
+    }
+
     pub fn live(&self, wanted: &Objects) -> Result<Objects> {
         let declared: BTreeMap<_, _> = self.placement.moved.iter().map(|(declared, real)| (real, declared)).collect();
         let mut live = Objects::default();
-        for ((_, real), entry) in &self.catalog().entries {
+        let catalog = self.catalog();
+        let access = |on: &Securable| Some((on.clone(), catalog.access(&self.access_id(on))?.clone()));
+        live.access = wanted.access.keys().filter_map(access).collect();
+        for ((_, real), entry) in &catalog.entries {
             let id = declared.get(real).copied().unwrap_or(real);
             // A moved object's original is not the object that its declared id now means.
             let is_wanted = self.placement.of(id) == real
@@ -149,6 +169,7 @@ impl Database {
             let is_in_scope = self.placement.dataset.as_ref().map_or(!entry.placed, |dataset| real.dataset == *dataset);
             match entry.definition.clone() {
                 Definition::Dataset(shape) => _ = live.datasets.insert(real.dataset.clone(), shape),
+                Definition::Access(_) => {}
                 _ if !is_wanted && !is_in_scope => {}
                 Definition::Routine(shape) => _ = live.routines.insert(id.clone(), shape),
                 Definition::Relation(mut relation) => {

@@ -2,6 +2,7 @@
 //!
 //! `setup` has the checks of the account, without which no other can run. The other files have the assumptions.
 
+mod access;
 mod reads;
 mod scripts;
 mod setup;
@@ -99,8 +100,9 @@ impl Doctor {
     /// Runs every check, and hands over each finding as it is made. The dataset is removed whatever happens.
     pub async fn examine(&self, mut report: impl FnMut(Finding)) {
         let mut obstacle = None;
-        let probes =
-            [setup::REQUIRED, setup::ROLES, writes::PROBES, scripts::PROBES, reads::PROBES].into_iter().flatten();
+        let probes = [setup::REQUIRED, setup::ROLES, writes::PROBES, scripts::PROBES, reads::PROBES, access::PROBES]
+            .into_iter()
+            .flatten();
         for (position, probe) in probes.enumerate() {
             let finding = |status, message| Finding { name: probe.name, status, message };
             if let Some(why) = &obstacle {
