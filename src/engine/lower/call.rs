@@ -44,7 +44,7 @@ impl Lowering<'_> {
     }
 
     /// A call that evaluates all of its arguments.
-    fn strict_call(&mut self, call: &Call, args: &[Sql], ty: &Type) -> Result<Sql> {
+    pub fn strict_call(&mut self, call: &Call, args: &[Sql], ty: &Type) -> Result<Sql> {
         let (name, written) = (call.function.name, call.args.as_slice());
         match (call.function.form(), args) {
             (Some(Form::Subscript(subscript)), [array, position]) => {

@@ -46,8 +46,10 @@ fn beside(arrays: &[String], query: String) -> String {
 
 impl Lowering<'_> {
     pub fn with(&mut self, ctes: &[Cte], body: &Relation, guard: Option<&Sql>) -> Result<Select> {
+        let had_hidden_array = self.has_hidden_array;
         let local = self.define_ctes(ctes)?;
         let mut select = self.guarded(body, guard)?;
+        self.has_hidden_array = had_hidden_array;
         if !local.is_empty() {
             select.wrap(|query| beside(&local, query));
         }
@@ -111,7 +113,7 @@ impl Lowering<'_> {
             // As in any random subquery, a draw keeps outer rows that look alike from sharing one evaluation.
             let rows = format!("SELECT list({row}) FROM ({query}) WHERE draw >= 0");
             arrays.push(format!("SELECT ({rows}) AS {array} FROM (SELECT random() AS draw)"));
-            self.has_cte_array = true;
+            self.has_hidden_array = true;
             let fields = (0..items.len()).map(|i| format!("struct_extract(element, 'f{i}') AS o{i}"));
             format!("(SELECT {} FROM (SELECT unnest({array}) AS element))", joined(fields, ", "))
         } else {

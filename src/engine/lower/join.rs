@@ -2,18 +2,35 @@
 
 use super::select::Select;
 use super::state::{Lowering, Sql, unsupported};
-use crate::engine::holds_array;
 use crate::error::Result;
 use crate::model::Value;
 use crate::sql::tree::{ColumnId, Expr, ExprKind, JoinKind, Relation};
 
 impl Lowering<'_> {
     pub fn join(&mut self, kind: JoinKind, left: &Relation, right: &Relation, on: Option<&Expr>) -> Result<Select> {
+        if let Some(joined) = self.try_join(kind, left, right, on)? {
+            return Ok(joined);
+        }
+        self.has_hidden_array = true;
+        let joined = self.join(kind, left, right, on);
+        self.has_hidden_array = false;
+        joined
+    }
+
+    /// `None` if one side turns out to be a subquery that may read an array of the other, and was not lowered as one.
+    fn try_join(
+        &mut self,
+        kind: JoinKind,
+        left: &Relation,
+        right: &Relation,
+        on: Option<&Expr>,
+    ) -> Result<Option<Select>> {
+        let is_beside_array = self.has_outer_array();
         let (mut left, mut of_left) = self.observe(|this| this.relation(left))?;
         let (mut right, mut of_right) = self.observe(|this| this.relation(right))?;
         // The condition may ask for the execution. If neither side has one, `wanted` is the column to make for it.
         let offered = left.execution.clone().or(right.execution.clone());
-        let (on, wanted) = self.offering(offered, |this| on.map(|on| this.expr(on)).transpose());
+        let (on, wanted) = self.offering(offered, |this| on.map(|on| this.condition(on)).transpose());
         let on = on?;
         // Rows that come from arrays stay in order: by the left row, and then by the right.
         let order = if left.order.is_empty() && !left.is_one_row() {
@@ -42,11 +59,13 @@ impl Lowering<'_> {
         let execution = left.execution.clone().or(right.execution.clone());
         // DuckDB has no outer join whose condition reads a subquery or an outer query, but it has a lateral one.
         let needs_lateral = on.is_some_and(|on| on.traits.subquery || on.traits.is_correlated(self.depth));
-        // To match two correlated sides, DuckDB adds the outer row's columns to the join's keys. It hashes an array
-        // among them wrongly when another key is NULL, and so loses rows. A lateral join matches by row number instead.
-        let both_correlated =
-            of_right.is_correlated(self.depth) && (kind != JoinKind::Inner || of_left.is_correlated(self.depth));
-        let avoids_array_key = both_correlated && self.has_outer_array();
+        let nests = kind != JoinKind::Inner && needs_lateral || kind == JoinKind::Full && self.depth > 0;
+        if nests && !is_beside_array && self.has_array() {
+            return Ok(None);
+        }
+        // An outer join cannot drop its NULL keys beforehand, as `condition.rs` needs. A lateral join's filter can.
+        let is_redrawn = of_right.volatile && !of_right.is_correlated(self.depth);
+        let avoids_array_key = kind != JoinKind::Inner && is_beside_array && !is_redrawn;
         if avoids_array_key {
             // Unless the right side reads the left, DuckDB makes it a plain join again.
             let tie = self.name('c');
@@ -55,10 +74,6 @@ impl Lowering<'_> {
         }
         let needs_lateral = needs_lateral || avoids_array_key;
         match kind {
-            JoinKind::Inner if avoids_array_key => {
-                right.filter(condition);
-                left.join(&format!("JOIN LATERAL {} ON true", right.joinable()));
-            }
             JoinKind::Inner if conditions.is_empty() => left.join(&format!("CROSS JOIN {}", right.joinable())),
             JoinKind::Inner => left.join(&format!("JOIN {} ON {condition}", right.joinable())),
             // Nor has it a FULL JOIN in a correlated subquery: that is a left one, and the right rows without a match.
@@ -78,7 +93,7 @@ impl Lowering<'_> {
             left.extend(vec![(either.clone(), format!("coalesce({one}, {other})"))]);
             left.execution = Some(either);
         }
-        Ok(left)
+        Ok(Some(left))
     }
 
     pub fn lateral(&mut self, kind: JoinKind, left: &Relation, right: &Relation, on: Option<&Expr>) -> Result<Select> {
@@ -125,12 +140,6 @@ impl Lowering<'_> {
         }
         left.join(&format!("{} JOIN LATERAL {} ON true", if outer { "LEFT" } else { "INNER" }, right.joinable()));
         Ok(left)
-    }
-
-    /// Whether an array may be among the outer columns that this subquery reads.
-    pub fn has_outer_array(&self) -> bool {
-        let is_outer_array = |column: &Sql| column.traits.is_correlated(self.depth) && holds_array(&column.ty);
-        self.has_cte_array || self.scope.columns.values().any(is_outer_array)
     }
 
     /// The right side of a lateral join was lowered as a subquery, but its columns are this query's.

@@ -2,6 +2,7 @@
 
 use super::collation::Collation;
 use super::compare::{decide, equal, is_plain_number, truth};
+use super::condition::{not_null, opaque};
 use super::conditional::connect;
 use super::over::elements;
 use super::state::{Lowering, Sql, joined};
@@ -46,16 +47,14 @@ impl Lowering<'_> {
 
     pub fn in_subquery(&mut self, value: Sql, query: &Query) -> Result<Sql> {
         if has_plain_equality(&value.ty) {
-            let (select, item) = self.subquery_rows(query)?;
+            let ((select, item), traits) = self.observe(|this| this.subquery_rows(query))?;
             let [value, item] = self.comparable([&value, &item])?;
             let items = select.project(&[(self.name('c'), item.text)]);
-            let mut text = format!("({value} IN ({items}))");
-            // In a filter, DuckDB makes this a join whose keys include the outer array, which it hashes wrongly beside a
-            // NULL key. The casts keep it from doing so.
-            if self.has_outer_array() {
-                text = format!("CAST(CAST({text} AS INTEGER) AS BOOLEAN)");
-            }
-            return Ok(Sql::new(text, &Type::Bool));
+            let text = format!("({value} IN ({items}))");
+            // In a filter, DuckDB would make this a join on the value, which may be NULL, and on all that the subquery
+            // reads of this row. `condition.rs` says why an array must not be among that.
+            let may_read_array = traits.reach.is_some() && self.has_array();
+            return Ok(Sql::new(if may_read_array { opaque(&text) } else { text }, &Type::Bool));
         }
         // One hash join finds the equal rows. Only a row with a NULL in it needs to be compared with all the others.
         self.bind(value, &mut |this, value| {
@@ -71,11 +70,9 @@ impl Lowering<'_> {
                 let has_null = format!("{} IS NULL", this.equal(side, side)?);
                 unknown.push(exists(&[has_null, format!("{is_equal} IS NULL")]));
             }
-            let text = format!(
-                "CASE WHEN {} THEN true WHEN NOT {} THEN false END",
-                exists(&[is_equal]),
-                connect("OR", unknown)
-            );
+            let keys = if this.has_array() { [not_null(&value), not_null(&item)].concat() } else { Vec::new() };
+            let is_found = exists(&[connect("AND", [keys, vec![is_equal]].concat())]);
+            let text = format!("CASE WHEN {is_found} THEN true WHEN NOT {} THEN false END", connect("OR", unknown));
             Ok(Sql::new(text, &Type::Bool))
         })
     }

@@ -27,6 +27,7 @@ mod cast;
 mod collated_text;
 mod collation;
 mod compare;
+mod condition;
 mod conditional;
 mod cte;
 mod expr;

@@ -104,7 +104,7 @@ impl Lowering<'_> {
     pub fn filter(&mut self, mut select: Select, condition: &Expr) -> Result<Select> {
         let condition = self.over(&mut select, |this| {
             this.place.in_filter = true;
-            this.expr(condition)
+            this.condition(condition)
         })?;
         select.filter(condition.text);
         Ok(select)

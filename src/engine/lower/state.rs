@@ -151,8 +151,9 @@ pub struct Lowering<'a> {
     pub nesting: usize,
     /// How often each CTE has been read.
     pub reads: HashMap<String, usize>,
-    /// Some correlated CTE is held as an array, which its readers see as an outer column.
-    pub has_cte_array: bool,
+    /// DuckDB sees an outer array that the query does not have: the rows of a correlated CTE, or a column of the left
+    /// side of a join that has become lateral.
+    pub has_hidden_array: bool,
     /// The combined traits of all that was lowered since the innermost `observe` began.
     pub seen: Traits,
     names: usize,
@@ -173,7 +174,7 @@ impl<'a> Lowering<'a> {
             depth: 0,
             nesting: 0,
             reads: HashMap::new(),
-            has_cte_array: false,
+            has_hidden_array: false,
             seen: Traits::default(),
             names: 0,
         }
