@@ -1,4 +1,4 @@
-import { define, type Tagged } from "./definition.js";
+import { define, limited, type Tagged } from "./definition.js";
 import type { BQAggregateUdf, BQUdf } from "./udf.js";
 
 /** One of a classifier's labels, such as `PII.Phone`. In SQL it is its full name, as a string. */
@@ -38,16 +38,19 @@ export type Classifier<Name extends string = never> = Tagged<"classifier"> & {
  * const PII = Classifier({ name: "PII", labels: ["Phone", "AreaCode"] });
  * BQField("phone", BQFieldType.String, "NULLABLE", { classifiers: [PII.Phone] });
  */
-export function Classifier<const Name extends string>(options: ClassifierOptions<Name>): Classifier<Name> {
-  const classifier: Record<string, unknown> = {};
-  const labels = Array.isArray(options.labels) ? options.labels.slice() : undefined;
-  for (const name of labels ?? []) classifier[name] = Object.freeze({ $datoria: "label", classifier, name });
-  classifier.any = Object.freeze({ $datoria: "anyLabel", classifier });
-  classifier.$datoria = "classifier";
-  // The options have a key of their own, since a label may be called `name` or `description`.
-  classifier.$options = Object.freeze({ ...options, labels: labels ?? options.labels });
-  return Object.freeze(classifier) as Classifier<Name>;
-}
+export const Classifier = limited(
+  "Classifier",
+  <const Name extends string>(options: ClassifierOptions<Name>): Classifier<Name> => {
+    const classifier: Record<string, unknown> = {};
+    const labels = Array.isArray(options.labels) ? options.labels.slice() : undefined;
+    for (const name of labels ?? []) classifier[name] = Object.freeze({ $datoria: "label", classifier, name });
+    classifier.any = Object.freeze({ $datoria: "anyLabel", classifier });
+    classifier.$datoria = "classifier";
+    // The options have a key of their own, since a label may be called `name` or `description`.
+    classifier.$options = Object.freeze({ ...options, labels: labels ?? options.labels });
+    return Object.freeze(classifier) as Classifier<Name>;
+  },
+);
 
 /** Turns one label into another. */
 export interface Rule {
@@ -77,6 +80,7 @@ export interface Reclassify extends Tagged<"reclassify">, ReclassifyOptions {}
  * @example
  * export const areaCodes = Reclassify({ function: "substr", from: PII.Phone, to: PII.AreaCode });
  */
-export function Reclassify(options: ReclassifyOptions): Reclassify {
-  return define("reclassify", options);
-}
+export const Reclassify = limited(
+  "Reclassify",
+  (options: ReclassifyOptions): Reclassify => define("reclassify", options),
+);

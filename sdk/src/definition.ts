@@ -36,8 +36,8 @@ export function withIgnored<Value extends object>(value: Value, message: string)
 
 type Marked = { readonly $ignored?: string } | undefined;
 
-/** @internal Wraps `make`, so that an argument beyond its first `count` gives a warning. Nothing checks types at run time. */
-export function limited<Make>(name: string, make: Make, count: number): Make {
+/** @internal Wraps `make`, so that an argument beyond those it declares gives a warning. Nothing checks types at run time. */
+export function limited<Make>(name: string, make: Make, count = (make as () => object).length): Make {
   return function (this: Marked, ...given: unknown[]): object {
     const value = (make as (...given: unknown[]) => object).apply(this, given);
     // A list's `map` passes an index and the list after each item.
@@ -55,7 +55,7 @@ export function limited<Make>(name: string, make: Make, count: number): Make {
 export function strict<Members extends object>(prefix: string, members: Members): Readonly<Members> {
   const entries = Object.entries(members).map(([key, member]) => [
     key,
-    typeof member === "function" ? limited(prefix + key, member, member.length) : member,
+    typeof member === "function" ? limited(prefix + key, member) : member,
   ]);
   return Object.freeze(Object.fromEntries(entries));
 }

@@ -1,3 +1,4 @@
+import { limited } from "./definition.js";
 import { type Fragment, fragment, type Interpolation } from "./sql.js";
 
 /** One list, or its items as arguments. */
@@ -41,13 +42,13 @@ function isEmpty(condition: Fragment): boolean {
 /** Builds fragments from lists. Each keeps the precedence of its items. */
 export const fragments = Object.freeze({
   /** The items, with `separator` between them. */
-  joinWith(items: readonly Interpolation[], separator: Fragment): Fragment {
+  joinWith: limited("fragments.joinWith", (items: readonly Interpolation[], separator: Fragment): Fragment => {
     if (!Array.isArray(items) || !isFragment(separator)) {
       throw new TypeError("joinWith takes a list and a fragment, such as joinWith(columns, sql`, `)");
     }
     const joined = Array.from(items).flatMap((item, index) => (index === 0 ? [item] : [separator, item]));
     return enclosed("", joined, "", "");
-  },
+  }),
 
   /** `a, b, c`. */
   commas(...items: List<Interpolation>): Fragment {
@@ -79,11 +80,11 @@ export const fragments = Object.freeze({
   },
 
   /** `(value) IN (a, b)`, or `FALSE` if there are no candidates. */
-  in(value: Interpolation, candidates: readonly Interpolation[]): Fragment {
+  in: limited("fragments.in", (value: Interpolation, candidates: readonly Interpolation[]): Fragment => {
     if (!Array.isArray(candidates)) throw new TypeError("fragments.in takes a value and a list of candidates");
     if (candidates.length === 0) return keyword("FALSE");
     return fragment(["((", ") IN ", ")"], [value, enclosed("(", candidates, ", ", ")")], true);
-  },
+  }),
 
   /** `(a) UNION ALL (b)`. */
   unionAll(...queries: List<Fragment>): Fragment {

@@ -1,4 +1,4 @@
-import { define, type Tagged } from "./definition.js";
+import { define, limited, type Tagged } from "./definition.js";
 import type { Fragment } from "./sql.js";
 import type { AssertionOptions } from "./test.js";
 
@@ -45,9 +45,7 @@ export interface Check extends Tagged<"check">, AssertionOptions {}
  *              WHERE dataset_name = 'reporting' AND ${PII} IN UNNEST(domains)`,
  * });
  */
-export function Check(options: AssertionOptions): Check {
-  return define("check", options);
-}
+export const Check = limited("Check", (options: AssertionOptions): Check => define("check", options));
 
 export interface ReportOptions {
   readonly name: string;
@@ -58,6 +56,4 @@ export interface ReportOptions {
 export interface Report extends Tagged<"report">, ReportOptions {}
 
 /** A query over `InformationSchema` that `datoria report` prints. */
-export function Report(options: ReportOptions): Report {
-  return define("report", options);
-}
+export const Report = limited("Report", (options: ReportOptions): Report => define("report", options));

@@ -1,4 +1,4 @@
-import { type Duration, define, type Tagged } from "./definition.js";
+import { type Duration, define, limited, type Tagged } from "./definition.js";
 import { type Dependency, type Relation, type Selectors, selectors } from "./dependency.js";
 import type { ColumnOf, Schema } from "./field.js";
 import type { BQPartition, TableGrain } from "./partition.js";
@@ -60,11 +60,11 @@ export interface TransformationJob<S extends Schema = Schema, G extends TableGra
  *   startPartition: BQPartition.Day(2025, 1, 1),
  * });
  */
-export function TransformationJob<S extends Schema, G extends TableGrain>(
-  options: JobOptions<S, G>,
-): TransformationJob<S, NoInfer<G>> {
-  return define("job", options, selectors);
-}
+export const TransformationJob = limited(
+  "TransformationJob",
+  <S extends Schema, G extends TableGrain>(options: JobOptions<S, G>): TransformationJob<S, NoInfer<G>> =>
+    define("job", options, selectors),
+);
 
 export interface FullRefreshOptions<S extends Schema, G extends TableGrain> extends CommonJobOptions<S, G> {
   /** Gives all rows of the table. Its columns match the destination's by name. */
@@ -91,11 +91,11 @@ export interface FullRefreshJob<S extends Schema = Schema, G extends TableGrain 
  *   query: sql`SELECT customer_id, COUNT(*) AS orders FROM ${orders.allPartitions()} GROUP BY customer_id`,
  * });
  */
-export function FullRefreshJob<S extends Schema, G extends TableGrain>(
-  options: FullRefreshOptions<S, G>,
-): FullRefreshJob<S, NoInfer<G>> {
-  return define("job", options, { ...selectors, kind: "fullRefresh" });
-}
+export const FullRefreshJob = limited(
+  "FullRefreshJob",
+  <S extends Schema, G extends TableGrain>(options: FullRefreshOptions<S, G>): FullRefreshJob<S, NoInfer<G>> =>
+    define("job", options, { ...selectors, kind: "fullRefresh" }),
+);
 
 /** One column of the log `L`, or several. */
 type ColumnsOf<L extends Schema, Also = never> = NoInfer<ColumnOf<L> | Also> | readonly NoInfer<ColumnOf<L>>[];
@@ -128,11 +128,11 @@ export interface MergeJob<S extends Schema = Schema, G extends TableGrain = Tabl
  *   orderBy: "updated_at",
  * });
  */
-export function MergeJob<S extends Schema, G extends TableGrain, L extends Schema>(
-  options: MergeOptions<S, G, L>,
-): MergeJob<S, NoInfer<G>> {
-  return define("job", options, { ...selectors, kind: "merge" });
-}
+export const MergeJob = limited(
+  "MergeJob",
+  <S extends Schema, G extends TableGrain, L extends Schema>(options: MergeOptions<S, G, L>): MergeJob<S, NoInfer<G>> =>
+    define("job", options, { ...selectors, kind: "merge" }),
+);
 
 export interface HistoryOptions<S extends Schema, G extends TableGrain, L extends Schema>
   extends MergeOptions<S, G, L> {
@@ -160,11 +160,12 @@ export interface HistoryJob<S extends Schema = Schema, G extends TableGrain = Ta
  *   tracked: ["plan"],
  * });
  */
-export function HistoryJob<S extends Schema, G extends TableGrain, L extends Schema>(
-  options: HistoryOptions<S, G, L>,
-): HistoryJob<S, NoInfer<G>> {
-  return define("job", options, { ...selectors, kind: "history" });
-}
+export const HistoryJob = limited(
+  "HistoryJob",
+  <S extends Schema, G extends TableGrain, L extends Schema>(
+    options: HistoryOptions<S, G, L>,
+  ): HistoryJob<S, NoInfer<G>> => define("job", options, { ...selectors, kind: "history" }),
+);
 
 export interface OperationOptions {
   /** How the command line names it. Jobs and operations share their names. */
@@ -193,6 +194,7 @@ export interface Operation extends Tagged<"job">, OperationOptions {}
  *   script: sql`EXPORT DATA OPTIONS (uri = 'gs://acme/out/*.csv', format = 'CSV') AS SELECT * FROM ${customers}`,
  * });
  */
-export function Operation(options: OperationOptions): Operation {
-  return define("job", options, { kind: "operation" });
-}
+export const Operation = limited(
+  "Operation",
+  (options: OperationOptions): Operation => define("job", options, { kind: "operation" }),
+);

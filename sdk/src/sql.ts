@@ -1,5 +1,5 @@
 import type { Classifier, Label } from "./classifier.js";
-import type { Tagged } from "./definition.js";
+import { limited, type Tagged } from "./definition.js";
 import type { Dependency } from "./dependency.js";
 import type { PartitionExpr } from "./expression.js";
 import type { Schema } from "./field.js";
@@ -77,12 +77,13 @@ export function sql(strings: TemplateStringsArray, ...values: Interpolation[]): 
 }
 
 /** Makes SQL of a string, with no escaping. Never give it text from outside. */
-sql.raw = (text: string): Fragment => {
+sql.raw = limited("sql.raw", (text: string): Fragment => {
   if (typeof text !== "string") throw new TypeError(`sql.raw takes a string, not ${typeof text}`);
   return fragment([text], [], true);
-};
+});
 
 /** A column or alias whose name is computed. A dot is part of the name, not a path. */
-export function StringIdent(name: string): Identifier {
-  return Object.freeze({ $datoria: "identifier", name });
-}
+export const StringIdent = limited(
+  "StringIdent",
+  (name: string): Identifier => Object.freeze({ $datoria: "identifier", name }),
+);

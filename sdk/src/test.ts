@@ -1,4 +1,4 @@
-import { define, type Severity, type Tagged } from "./definition.js";
+import { define, limited, type Severity, type Tagged } from "./definition.js";
 import type { Relation } from "./dependency.js";
 import type { Row, Schema } from "./field.js";
 import type { Job } from "./job.js";
@@ -95,9 +95,10 @@ export interface UnitTest extends Tagged<"unitTest"> {
  *   assertEquals: [{ revenue: 5 }],
  * });
  */
-export function UnitTest<Subject extends TestSubject>(options: UnitTestOptions<Subject>): UnitTest {
-  return define("unitTest", options);
-}
+export const UnitTest = limited(
+  "UnitTest",
+  <Subject extends TestSubject>(options: UnitTestOptions<Subject>): UnitTest => define("unitTest", options),
+);
 
 export interface AssertionOptions {
   readonly name: string;
@@ -111,6 +112,4 @@ export interface AssertionOptions {
 export interface DataTest extends Tagged<"dataTest">, AssertionOptions {}
 
 /** A query over built tables that `datoria test` runs. It fails if it returns rows. */
-export function DataTest(options: AssertionOptions): DataTest {
-  return define("dataTest", options);
-}
+export const DataTest = limited("DataTest", (options: AssertionOptions): DataTest => define("dataTest", options));

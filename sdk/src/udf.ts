@@ -1,4 +1,4 @@
-import { define, strict, type Tagged } from "./definition.js";
+import { define, limited, strict, type Tagged } from "./definition.js";
 import type { Schema } from "./field.js";
 import type { Fragment } from "./sql.js";
 import type { BQDataset } from "./table.js";
@@ -84,11 +84,12 @@ export interface BQTableFunction<Params extends readonly Param[] = readonly Para
  *   query: sql`SELECT id, amount FROM ${orders.allPartitions()} WHERE amount > least`,
  * });
  */
-export function BQTableFunction<const Params extends readonly Param[], const S extends Schema = Schema>(
-  options: TableFunctionOptions<Params, S>,
-): BQTableFunction<Params, NoInfer<S>> {
-  return define("tableFunction", options);
-}
+export const BQTableFunction = limited(
+  "BQTableFunction",
+  <const Params extends readonly Param[], const S extends Schema = Schema>(
+    options: TableFunctionOptions<Params, S>,
+  ): BQTableFunction<Params, NoInfer<S>> => define("tableFunction", options),
+);
 
 /**
  * User-defined functions.
