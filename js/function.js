@@ -1,5 +1,6 @@
 // Calls one JavaScript UDF for src/host/function.rs. Both directions are JSON text.
 
+import { parseDatesAsV8 } from "ext:datoria/function/dates.js";
 import { guardLocales } from "ext:datoria/function/locale.js";
 import { imitateV8 } from "ext:datoria/function/quickjs.js";
 import { fromSql, toSql, Unconvertible } from "ext:datoria/function/values.js";
@@ -8,7 +9,18 @@ import { fromSql, toSql, Unconvertible } from "ext:datoria/function/values.js";
 
 const { parse, stringify } = JSON;
 /** Our own, and what the engines add to the language. A body that found one here would fail on BigQuery. */
-const ABSENT = ["Deno", "__bootstrap", "__datoriaHost", "atob", "btoa", "DOMException", "gc", "performance"];
+const ABSENT = [
+  "Deno",
+  "__bootstrap",
+  "__datoriaHost",
+  "atob",
+  "btoa",
+  "DOMException",
+  "gc",
+  "performance",
+  "queueMicrotask",
+  "InternalError",
+];
 
 /** @type {Definition} */
 let definition;
@@ -29,7 +41,32 @@ function define(given) {
     refused ??= what;
     throw new Error(`${what} is not supported`);
   });
-  if (given.isQuickJs) imitateV8(given.body);
+  if (!given.isQuickJs) return;
+  imitateV8(given.body);
+  // This slows the making of every date, so only code that may parse one gets it.
+  if (/\bDate\b/.test(given.body)) parseDatesAsV8();
+}
+
+/** @type {(error: unknown) => Record<string, string>} */
+function failureOf(error) {
+  if (error instanceof Unconvertible) return { unsupported: `giving ${error.message}` };
+  let text = "it threw a value that has no text";
+  try {
+    text = `${error}`.toWellFormed();
+  } catch {
+    // The words above stand.
+  }
+  // This limit is QuickJS's, and so is no fault of the body.
+  const isOurs = text.startsWith("RangeError: too many arguments in function call");
+  return isOurs ? { unsupported: "making a call with over 65,535 arguments" } : { thrown: text };
+}
+
+/**
+ * Undoes `toJSON`, which some old libraries give to every array or object.
+ * @type {(this: Record<string, unknown>, key: string) => unknown}
+ */
+function ownValue(key) {
+  return this[key];
 }
 
 /** @param {unknown[][]} rows */
@@ -45,8 +82,7 @@ async function start(rows) {
     }
     outcome = { Ok: results };
   } catch (error) {
-    const failure = error instanceof Unconvertible ? { unsupported: `giving ${error.message}` } : undefined;
-    outcome = { Err: failure ?? { thrown: String(error).toWellFormed() } };
+    outcome = { Err: failureOf(error) };
   }
 }
 
@@ -55,7 +91,8 @@ function host(command, argument) {
   if (command === "define") define(parse(argument));
   if (command === "start") void start(parse(argument));
   if (command !== "finish") return "";
-  return stringify(refused === undefined ? outcome : { Err: { unsupported: `using ${refused}` } });
+  const answer = refused === undefined ? outcome : { Err: { unsupported: `using ${refused}` } };
+  return stringify(answer, "toJSON" in [] ? ownValue : undefined);
 }
 
 Object.assign(globalThis, { __datoriaHost: host });

@@ -13,7 +13,7 @@ const SHORT = 63;
 
 /**
  * A comparator that never gives 0, or that gives a boolean, has no defined result, yet much code has one. V8 only ever
- * asks whether the order is negative. For a short list we ask the same questions in the same sequence.
+ * asks whether a later item precedes an earlier one, and so do we. For a short list we ask in the same sequence too.
  */
 function sortAsV8() {
   const { sort } = Array.prototype;
@@ -22,10 +22,18 @@ function sortAsV8() {
     if (typeof compare !== "function") return sort.call(this, compare);
     /** @type {(a: unknown, b: unknown) => boolean} */
     const precedes = (a, b) => compare(a, b) < 0;
-    if (!Array.isArray(this) || this.length > SHORT || this.includes(undefined)) {
+    if (!Array.isArray(this) || this.includes(undefined)) {
       return sort.call(this, (a, b) => Number(precedes(b, a)) - Number(precedes(a, b)));
     }
-    return Object.assign(this, insertionSort([...this], precedes));
+    const items = [...this];
+    if (items.length <= SHORT) return Object.assign(this, insertionSort(items, precedes));
+    /** @type {(a: number, b: number) => number} */
+    const order = (a, b) => (precedes(items[Math.max(a, b)], items[Math.min(a, b)]) ? b - a : a - b);
+    const positions = /** @type {number[]} */ (sort.call([...items.keys()], order));
+    return Object.assign(
+      this,
+      positions.map((position) => items[position]),
+    );
   };
   Object.defineProperty(Array.prototype, "sort", { value: replacement });
 }

@@ -13,7 +13,8 @@ use serde_json::{Value as Json, json};
 use super::isolate::{Isolate, Script, THREAD_STACK_BYTES};
 use super::quickjs;
 
-const SCRIPTS: [Script; 4] = [
+const SCRIPTS: [Script; 5] = [
+    ("ext:datoria/function/dates.js", include_str!("../../js/function/dates.js")),
     ("ext:datoria/function/locale.js", include_str!("../../js/function/locale.js")),
     ("ext:datoria/function/quickjs.js", include_str!("../../js/function/quickjs.js")),
     ("ext:datoria/function/values.js", include_str!("../../js/function/values.js")),
