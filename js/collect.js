@@ -19,14 +19,15 @@ const [UNDEFINED, FUNCTION, BROKEN_STRING] = [0, 1, 2];
  * @param {[number, Exports][]} evaluated each module's index and exports
  * @param {Modules} modules
  * @param {symbol} siteKey under which a template's texts have their site
+ * @param {Map<string, string>} standardTexts
  * @returns {string} JSON
  */
-export function collect(evaluated, modules, siteKey) {
+export function collect(evaluated, modules, siteKey, standardTexts) {
   const found = findDefinitions(evaluated, modules);
   const flattener = new Flattener(modules.made);
   const exports = found.map(([module, name, value]) => [module, name, flattener.slots([value], false)[0]]);
   const nodes = flattener.nodes(siteKey);
-  return stringify({ exports, shapes: flattener.shapes, nodes });
+  return stringify({ exports, shapes: flattener.shapes, nodes, texts: [...standardTexts] });
 }
 
 class Flattener {

@@ -8,7 +8,7 @@ const MACHINE_DEPENDENT = ["Intl", "Temporal", "performance", "crypto", "ShadowR
  * @param {Record<string, string>} environment
  * @param {object} console
  * @param {Observed} observed fills as the definitions run
- * @param {(text: string) => string} functionText from src/host/function_text.rs
+ * @param {FunctionText} functionText
  */
 export function installGlobals(environment, console, observed, functionText) {
   for (const name of [...INTERNAL, ...MACHINE_DEPENDENT]) Reflect.deleteProperty(globalThis, name);
@@ -18,22 +18,25 @@ export function installGlobals(environment, console, observed, functionText) {
   Object.assign(globalThis, { console, process, global: globalThis });
   watchClockAndChance(observed);
   refuseLocales();
-  restoreFunctionTexts(functionText);
+  restoreFunctionTexts(functionText, observed);
 }
 
-/** What src/host/stamp.rs, prologue.rs and quickjs.rs put into a module's code. */
-const ADDED = /__made\(|__datoria\.|__vite_ssr_|import\.\\u00/;
-
-/** @param {(text: string) => string} functionText */
-function restoreFunctionTexts(functionText) {
-  /** @type {Map<string, string>} */
-  const restored = new Map();
+/**
+ * @param {FunctionText} functionText
+ * @param {Observed} observed
+ */
+function restoreFunctionTexts(functionText, observed) {
+  const { parse } = JSON;
+  /** @type {(self: object, name: string) => unknown} Reads what only QuickJS knows, and runs no getter of the user's. */
+  const told = (self, name) => Reflect.get(Function.prototype, name, self);
   Function.prototype.toString = new Proxy(Function.prototype.toString, {
     apply(original, self) {
       const text = original.call(self);
-      if (!ADDED.test(text)) return text;
-      if (!restored.has(text)) restored.set(text, functionText(text));
-      return restored.get(text);
+      if (/\[native code\]\s*\}$/.test(text)) return text;
+      const place = ["fileName", "lineNumber", "columnNumber"].map((name) => told(self, name)).join(":");
+      const [written, standard] = parse(functionText(self, text, place));
+      observed.standardTexts.set(written, standard);
+      return written;
     },
   });
 }

@@ -58,7 +58,12 @@ type Failure =
 interface Observed {
   variables: Set<string>;
   repeatable: boolean;
+  /** By the text of a function as it was written. */
+  standardTexts: Map<string, string>;
 }
+
+/** As `op_function_text` in src/host/function_text.rs. */
+type FunctionText = (self: object, text: string, place: string) => string;
 
 /** By site, as `Texts` in src/host/stamp.rs. */
 type ModuleTexts = Record<number, { raw: string[]; cooked?: (string | null)[] }>;
@@ -80,7 +85,7 @@ declare const Deno: {
   core: {
     print(text: string, toStderr: boolean): void;
     compileFunction: CompileFunction;
-    ops: { op_function_text(text: string): string };
+    ops: { op_function_text: FunctionText };
   };
 };
 

@@ -11,7 +11,7 @@ const { parse, stringify } = JSON;
 const { core } = Deno;
 
 /** @type {Observed} */
-const observed = { variables: new Set(), repeatable: true };
+const observed = { variables: new Set(), repeatable: true, standardTexts: new Map() };
 /** @type {(Compiled | undefined)[]} */
 const compiled = [];
 const templates = new Templates();
@@ -29,7 +29,7 @@ async function evaluate(program) {
   });
   installGlobals(program.environment, console, observed, core.ops.op_function_text);
   modules = new Modules(program, compiled, templates, bindings);
-  graph = collect(await modules.evaluateEntries(), modules, SITE);
+  graph = collect(await modules.evaluateEntries(), modules, SITE, observed.standardTexts);
 }
 
 /**

@@ -16,7 +16,16 @@ use crate::model::Limits;
 static FRAME: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"datoria:module-(\d+):(\d+):(\d+)").expect("it is valid"));
 const CALLERS_SHOWN: usize = 3;
 
-pub fn explain(outcome: &Outcome, program: &Program, limits: &Limits) -> Vec<Diagnostic> {
+/// What the modules threw, and the names that they failed to import.
+pub fn of_modules(outcome: &Outcome, program: &Program) -> Vec<Diagnostic> {
+    let mut explainer = Explainer { program, mappings: HashMap::new() };
+    // Once memory has run out, any module may fail for that alone.
+    let failures = outcome.status.failures.iter().filter(|_| !matches!(outcome.exceeded, Some(Limit::Memory)));
+    failures.map(|failure| explainer.failure(failure)).collect()
+}
+
+/// What went wrong with the evaluation as a whole: a limit, a rejection that nothing handled, or an endless wait.
+pub fn ending(outcome: &Outcome, program: &Program, limits: &Limits) -> Option<Diagnostic> {
     let mut explainer = Explainer { program, mappings: HashMap::new() };
     let status = &outcome.status;
     let running = status.module.and_then(|module| explainer.start_of(module));
@@ -35,20 +44,16 @@ pub fn explain(outcome: &Outcome, program: &Program, limits: &Limits) -> Vec<Dia
         let fault = Diagnostic::error(code::LIMIT, format!("evaluating the definitions {amount}"));
         let at = latest_loop.or(running);
         let help = at.is_some().then(|| help.to_owned());
-        return vec![
-            fault.at(at).help(help).note(format!("if that is as it should be, raise `limits.{key}` in the config")),
-        ];
+        let note = format!("if that is as it should be, raise `limits.{key}` in the config");
+        return Some(fault.at(at).help(help).note(note));
     }
-
-    let mut faults: Vec<_> = status.failures.iter().map(|failure| explainer.failure(failure)).collect();
     if let Some(text) = &outcome.stray_error {
         let message = text.split("\n    at ").next().unwrap_or_default();
-        faults.push(explainer.thrown(message, text, None, running));
-    } else if outcome.graph.is_none() {
-        let fault = Diagnostic::error(code::EVALUATION_FAILED, "this file awaits a promise that never settles");
-        faults.push(fault.at(running));
+        return Some(explainer.thrown(message, text, None, running));
     }
-    faults
+    let waits =
+        || Diagnostic::error(code::EVALUATION_FAILED, "this file awaits a promise that never settles").at(running);
+    outcome.graph.is_none().then(waits)
 }
 
 struct Explainer<'a> {

@@ -13,6 +13,8 @@ pub struct ValueGraph<'a> {
     /// The module, the path from its exports, and the value.
     pub exports: Vec<(usize, String, Slot<'a>)>,
     pub nodes: Vec<Node<'a>>,
+    /// Each function whose text was taken: as it was written, and in the standard layout.
+    pub function_texts: Vec<(String, String)>,
 }
 
 pub struct Node<'a> {
@@ -31,6 +33,7 @@ struct Wire<'a> {
     shapes: Vec<(Kind, Option<Rc<[String]>>)>,
     #[serde(borrow)]
     nodes: WireNodes<'a>,
+    texts: Vec<(String, String)>,
 }
 
 /// Each node's shape, site and slots, which follow each other in one list.
@@ -95,13 +98,13 @@ pub enum Kind {
 }
 
 impl<'a> Node<'a> {
-    /// Without the SDK's tag, which is the node's kind.
     /// What the SDK says that this value was given in vain.
     pub fn ignored(&self) -> Option<&str> {
         let position = self.keys.as_deref()?.iter().position(|key| key == IGNORED)?;
         if let Slot::String(message) = self.slots.get(position)? { Some(message) } else { None }
     }
 
+    /// Without the SDK's tag, which is the node's kind.
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Slot<'a>)> {
         let keys = self.keys.as_deref().unwrap_or_default().iter().map(String::as_str);
         keys.zip(&self.slots).filter(|(key, _)| *key != "$datoria" && *key != IGNORED)
@@ -113,7 +116,7 @@ const IGNORED: &str = "$ignored";
 
 impl<'a> ValueGraph<'a> {
     pub fn parse(json: &'a str, sites: &'a Sites) -> Result<Self, serde_json::Error> {
-        let Wire { exports, shapes, nodes } = serde_json::from_str(json)?;
+        let Wire { exports, shapes, nodes, texts } = serde_json::from_str(json)?;
         let node = |(shape, site, mut slots): (usize, Option<usize>, Vec<_>)| {
             let (kind, keys) = shapes.get(shape).cloned().ok_or_else(|| de::Error::custom("a node has no shape"))?;
             // A list that has a site is the texts of the template there.
@@ -123,7 +126,8 @@ impl<'a> ValueGraph<'a> {
             }
             Ok(Node { kind, site, keys, slots })
         };
-        Ok(Self { exports, nodes: nodes.0.into_iter().map(node).collect::<Result<_, serde_json::Error>>()? })
+        let nodes = nodes.0.into_iter().map(node).collect::<Result<_, serde_json::Error>>()?;
+        Ok(Self { exports, nodes, function_texts: texts })
     }
 
     pub fn node(&self, slot: &Slot) -> Option<&Node<'a>> {

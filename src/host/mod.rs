@@ -19,6 +19,7 @@ mod cache;
 mod discover;
 mod encoding;
 mod engine;
+mod erase;
 mod failure;
 mod function;
 mod function_text;
@@ -58,6 +59,10 @@ use places::Sites;
 
 /// The name of the last evaluation in the cache.
 const CACHED: &str = "definitions";
+
+/// How many files may be left out, one after another, for keeping the evaluation from its end. Each can cost the whole
+/// limit on time, and a project that is merely too slow would otherwise lose all of its files in turn.
+const MOST_WITHHELD: usize = 2;
 
 /// What the JavaScript engine reads from the environment. `src/main.rs` sets the same, which saves a restart.
 const ENVIRONMENT: [(&str, &str); 2] = [
@@ -205,14 +210,30 @@ fn run_files(
     overlay: &Overlay,
     limits: &Limits,
 ) -> Result<(Arc<Program>, Outcome, Vec<Diagnostic>), Vec<Diagnostic>> {
-    // The engine boots and compiles while the files are transpiled.
-    let engine = Engine::boot(limits).map_err(|fault| vec![fault])?;
-    let compile = engine.compiler();
-    let (program, mut faults) = beside_engine(|| link::link(root, entries, overlay, limits, &compile));
-    let program = Arc::new(program);
-    let outcome = engine.run(program.clone());
-    faults.extend(failure::explain(&outcome, &program, limits));
-    Ok((program, outcome, faults))
+    let (mut withheld, mut stops) = (Vec::new(), Vec::new());
+    loop {
+        // The engine boots and compiles while the files are transpiled.
+        let engine = Engine::boot(limits).map_err(|fault| vec![fault])?;
+        let compile = engine.compiler();
+        // A module that the engine never got fails as one with a syntax error does, and takes its importers with it.
+        let deliver = |index: u32, code, texts| {
+            if !withheld.contains(&(index as usize)) {
+                compile(index, code, texts);
+            }
+        };
+        let (program, mut faults) = beside_engine(|| link::link(root, entries, overlay, limits, &deliver));
+        let program = Arc::new(program);
+        let outcome = engine.run(program.clone());
+        stops.extend(failure::ending(&outcome, &program, limits));
+        // A file that never ends would hide the faults of all the others, so they are evaluated again without it.
+        let culprit = outcome.status.module.filter(|module| outcome.graph.is_none() && !withheld.contains(module));
+        if let Some(module) = culprit.filter(|_| withheld.len() < MOST_WITHHELD) {
+            withheld.push(module);
+            continue;
+        }
+        faults.extend(failure::of_modules(&outcome, &program).into_iter().chain(stops));
+        return Ok((program, outcome, faults));
+    }
 }
 
 /// Runs parallel work on all cores but one, since the engine is the slower of the two and has only one thread.

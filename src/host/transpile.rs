@@ -39,6 +39,12 @@ pub struct Unit<'a> {
     pub is_library: bool,
 }
 
+impl Unit<'_> {
+    pub fn is_typescript(&self) -> bool {
+        self.path.extension().is_some_and(|extension| extension == "ts" || extension == "mts")
+    }
+}
+
 #[derive(Default)]
 pub struct Transpiled {
     pub code: String,
@@ -85,12 +91,12 @@ pub fn transpile(unit: &Unit, with_mappings: bool) -> Result<Transpiled, Vec<Syn
     with_stack_for(unit.text, || script(unit, with_mappings))
 }
 
-/// The module as JavaScript, with its types and comments erased and nothing added.
-pub fn plain(unit: &Unit) -> Option<String> {
+/// Lets `read` see the module as JavaScript, with nothing added. Its nodes keep their places in the source.
+pub fn without_types<T>(unit: &Unit, read: impl FnOnce(&Program) -> T) -> Option<T> {
     with_stack_for(unit.text, || {
         let allocator = Allocator::default();
         let erased = erase_types(&allocator, unit, &Lines::new(unit.index, unit.text)).ok()?;
-        Some(print(&erased.program, None).code)
+        Some(read(&erased.program))
     })
 }
 
@@ -100,7 +106,7 @@ pub fn with_stack_for<T>(text: &str, work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(stack, stack, work)
 }
 
-/// The layout is part of the text of a function, and so of the fingerprint of a job whose UDF holds that text.
+/// The layout is that of a function's standard text, and so is part of the fingerprint of a job whose UDF holds one.
 pub fn print<'a>(program: &Program<'a>, map_for: Option<&Path>) -> CodegenReturn<'a> {
     let options = CodegenOptions {
         comments: CommentOptions::disabled(),
@@ -148,7 +154,7 @@ fn erase_types<'a>(allocator: &'a Allocator, unit: &Unit<'a>, lines: &Lines) -> 
         if errors.is_empty() { Ok(()) } else { Err(errors) }
     };
     let extension = unit.path.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-    let is_typescript = matches!(extension, "ts" | "mts");
+    let is_typescript = unit.is_typescript();
     let parse = |source_type| Parser::new(allocator, unit.text, source_type).parse();
     let mut parsed = parse(SourceType::mjs().with_typescript(is_typescript));
     if extension == "cjs" || extension == "js" && !parsed.module_record.has_module_syntax && needs_commonjs(unit) {

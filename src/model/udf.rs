@@ -36,6 +36,8 @@ pub struct Udf {
     pub kind: UdfKind,
     pub params: Vec<Param>,
     pub body: UdfBody,
+    /// A JavaScript body that holds functions of the project, with those in a standard layout and without comments.
+    pub standard_code: Option<String>,
     /// `None` takes the type of a SQL body.
     pub returns: Option<Type>,
     pub description: Option<String>,
@@ -54,6 +56,14 @@ pub enum UdfKind {
 }
 
 impl Udf {
+    /// The text by which a change of a JavaScript body is noticed. It is empty for a body in SQL.
+    pub fn javascript_logic(&self) -> &str {
+        match &self.body {
+            UdfBody::Js(code) => self.standard_code.as_deref().unwrap_or(code),
+            UdfBody::Sql(_) => "",
+        }
+    }
+
     pub fn is_aggregate(&self) -> bool {
         matches!(self.kind, UdfKind::Aggregate)
     }

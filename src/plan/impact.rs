@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::graph::{Graph, Node};
 use super::migrate::RoutineKind;
-use crate::model::{Field, Job, JobKind, Mode, ObjectId, Table, Udf, UdfBody, UdfId};
+use crate::model::{Field, Job, JobKind, Mode, ObjectId, Table, Udf, UdfId};
 use crate::sql::{Project, Statement, Supposition};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -124,7 +124,7 @@ fn of_routine(base: &Project, project: &Project, udf: &Udf) -> Option<Impact> {
     let Some(old) = base.model.udfs.get(&udf.id) else { return Some(Impact::New) };
     let outline = |project: &Project, udf: &Udf| {
         let params: Vec<_> = udf.params.iter().map(|param| (param.name.clone(), param.ty.clone())).collect();
-        let code = if let UdfBody::Js(code) = &udf.body { Some(code.clone()) } else { None };
+        let code = udf.javascript_logic().to_owned();
         (
             RoutineKind::of(udf),
             params,

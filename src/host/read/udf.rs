@@ -1,5 +1,7 @@
 //! User-defined functions: scalar, aggregate and table functions.
 
+use std::cmp::Reverse;
+
 use super::fragment::fragment;
 use super::value::Js;
 use super::{schema, table};
@@ -31,15 +33,44 @@ pub fn udf(js: Js) -> Option<Udf> {
     let returns = js.get("returns").optional(schema::sql_type);
     let description = js.get("description").optional(Js::string);
     known?;
+    let standard_code = match &body {
+        Some(UdfBody::Js(code)) => in_standard_layout(code, &js.reader.graph.function_texts),
+        _ => None,
+    };
     Some(Udf {
         id: id?,
         kind: kind?,
         params: params?,
         body: body?,
+        standard_code,
         returns: returns?,
         description: description?,
         at: js.at(),
     })
+}
+
+/// `code` with the standard text of each function that was put into it, whole or as its statements alone.
+fn in_standard_layout(code: &str, texts: &[(String, String)]) -> Option<String> {
+    fn statements(text: &str) -> Option<&str> {
+        text.get(text.find('{')? + 1..text.rfind('}')?).filter(|inside| !inside.trim().is_empty())
+    }
+    let wholes = texts.iter().map(|(written, standard)| (written.as_str(), standard.as_str()));
+    let insides = wholes.clone().filter_map(|(written, standard)| statements(written).zip(statements(standard)));
+    if let Some((_, standard)) = insides.clone().find(|(written, _)| written.trim() == code) {
+        return Some(standard.trim().to_owned());
+    }
+    let present: Vec<_> = wholes.chain(insides).filter(|(written, _)| code.contains(written)).collect();
+    let (mut done, mut rest) = (String::new(), code);
+    loop {
+        let found = present.iter().filter_map(|pair| Some((rest.find(pair.0)?, pair)));
+        // A function's text holds those of the functions inside it, so the first and longest is taken.
+        let Some((start, (written, standard))) = found.min_by_key(|(start, pair)| (*start, Reverse(pair.0.len())))
+        else {
+            return (!present.is_empty()).then(|| done + rest);
+        };
+        done.extend([&rest[..start], *standard]);
+        rest = &rest[start + written.len()..];
+    }
 }
 
 fn param(js: Js, of_aggregate: bool) -> Option<Param> {

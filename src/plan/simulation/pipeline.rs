@@ -234,5 +234,14 @@ fn function(name: &str, params: [&str; 2]) -> Udf {
     let params =
         params.map(|name| Param { name: name.to_owned(), ty: Some(Type::Float64), not_aggregate: false }).into();
     let (id, body) = (UdfId::Temporary(name.to_owned()), UdfBody::Js("return x - y".to_owned()));
-    Udf { id, params, body, returns: Some(Type::Int64), kind: UdfKind::Scalar, description: None, at: None }
+    Udf {
+        id,
+        params,
+        body,
+        standard_code: None,
+        returns: Some(Type::Int64),
+        kind: UdfKind::Scalar,
+        description: None,
+        at: None,
+    }
 }

@@ -1,7 +1,7 @@
 //! The text by which each operator and option enters a fingerprint. Ledgers depend on every character of it.
 
 use super::{Hash, leaf, node};
-use crate::model::{Grain, Origin, Partition, PartitionExpr, Partitioning, Selector, Step, Udf, UdfBody};
+use crate::model::{Grain, Origin, Partition, PartitionExpr, Partitioning, Selector, Step, Udf};
 use crate::sql::tree::{AggregateCall, JoinKind, SetOperator, SortKey};
 
 pub fn join(kind: JoinKind) -> Hash {
@@ -58,8 +58,7 @@ pub fn partitioning(partitioning: &Partitioning) -> Hash {
 /// All of a function but a body in SQL. A body knows its arguments by name, so their order matters.
 pub fn function(udf: &Udf) -> Hash {
     let params = udf.params.iter().map(|param| format!("{} {}", param.name, option(param.ty.as_ref())));
-    let code = if let UdfBody::Js(code) = &udf.body { code.as_str() } else { "" };
-    node(code, [leaf(&list(params)), leaf(&option(udf.returns.as_ref()))])
+    node(udf.javascript_logic(), [leaf(&list(params)), leaf(&option(udf.returns.as_ref()))])
 }
 
 fn expression(expr: &PartitionExpr) -> String {

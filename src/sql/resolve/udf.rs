@@ -79,7 +79,9 @@ impl Resolver<'_> {
             }
             ast::FunctionBody::Js(code) => (UdfBody::Js(code.clone()), None),
         };
-        let udf = Arc::new(Udf { id: id.clone(), params, body: written, returns, kind, description: None, at: None });
+        let (standard_code, description, at) = (None, None, None);
+        let udf =
+            Arc::new(Udf { id: id.clone(), params, body: written, standard_code, returns, kind, description, at });
         match &body {
             Some(body) => drop(self.uncalled(&udf, body)),
             None if udf.returns.is_none() => {

@@ -135,35 +135,32 @@ fn packages_and_odd_modules_load_as_in_node() {
     assert_eq!((ours, diagnostics), (theirs, json!([])));
 }
 
-/// The code is laid out as we print it, so that Node's text, which is the source itself, is the same.
 #[test]
-fn the_text_of_a_function_is_its_own_code() {
+fn the_text_of_a_function_is_as_it_was_written() {
     let project = Project::empty();
-    let shared = "export const pattern = () => String.raw`TEXT`;\n";
-    project.write("a.mjs", shared.replace("TEXT", r"\d+"));
-    project.write("b.mjs", shared.replace("TEXT", r"\w*"));
-    let main = r#"import { pattern as digits } from "./a.mjs";
+    project.write("a.mjs", r"export const pattern = () => String.raw`\d+`, twin = x => x+1;");
+    project.write("b.mjs", r"export const pattern = () => String.raw`\w*`, twin = (x) => x + 1;");
+    project.write("c.cjs", "module.exports = function  old (a,b) { /* é */ return a|0x10 }");
+    let main = r#"import { pattern as digits, twin } from "./a.mjs";
 import * as b from "./b.mjs";
-function tidy(s) {
-	for (let i = 0; i < 3; i++) {
-		if (i) continue;
-		s = s.trim();
-	}
-	while (!s) throw new Error(digits() + b.pattern());
-	return { ...s };
+import old from "./c.cjs";
+function tidy ( s ) {
+  // A comment.
+  for (let i = 0; i < 3; i++) { if (i) continue; s = s.trim() }
+  while (!s) throw new Error(digits() + b.pattern() + 'x');
+  return {...s}
 }
-const object = { method(x) {
-	return tidy(x);
-} };
-class Shape {
-	get size() {
-		return Math.abs(-1);
-	}
+const object = { method (x) { return tidy(x) }, async *['com' + 'puted'](){ yield 1e3 }, plain: function(){} };
+class Shape { #own = 1;
+  get  size() { return Math.abs( -this.#own ) }
+  static  make() { return new Shape }
 }
 const size = Object.getOwnPropertyDescriptor(Shape.prototype, "size").get;
-const curried = (a) => (c) => tidy(a, c);
-const odd = (csv_import) => csv_import.source(1);
-for (const it of [tidy, object.method, Shape, size, curried, curried(1), odd, digits, b.pattern]) console.log(`${it}`);
+const curried = a => c => tidy(a,c);
+const odd = csv_import => csv_import.source(1);
+const twins = [y => y*2, (y) => y * 2];
+const all = [tidy, ...Object.values(object), Shape, size, Shape.make, curried, curried(1), odd, digits, b.pattern];
+for (const it of [...all, twin, b.twin, ...twins, old, eval("(z=>  z)")]) console.log(`${it}`);
 console.log(/native code/.test(Function.prototype.toString), /native code/.test(Math.abs));
 "#;
     project.write("main.mjs", main);
@@ -171,8 +168,31 @@ console.log(/native code/.test(Function.prototype.toString), /native code/.test(
     assert_eq!((ours, diagnostics), (theirs, json!([])));
 }
 
+#[test]
+fn the_text_of_a_typescript_function_lacks_only_its_types() {
+    // Each « » holds what only TypeScript reads.
+    let functions = [
+        "function  pick«<T>»(all«: T[]», n«?: number»)«: T» { // Why.\n  «type N = number;» return (all« as any»)[n«!»] }",
+        "async (a«: { b: string }» = {b:'x'}« satisfies object», c«?»)«: Promise<void>» => void new Set«<string>»([a.b])",
+        "class { «private readonly »a«: number» = 1; b«?: string»; «protected »static m«<T>»(x«: T») { return «<any>»x } }",
+    ];
+    let source = |text: &str| text.replace(['«', '»'], "");
+    let erased = |text: &str| text.split(['«', '»']).step_by(2).collect::<String>();
+    // An enum is code, so that function has the standard layout.
+    let printed = functions.map(source).into_iter().chain(["()=>{ enum E { A } return E[0] }".to_owned()]);
+    let project = Project::empty();
+    project.write(
+        "main.ts",
+        printed.map(|it| format!("console.log(JSON.stringify(String({it})));\n")).collect::<String>(),
+    );
+    let output = project.run(&["check"]).ok().stderr;
+    let texts: Vec<String> = output.lines().map_while(|line| serde_json::from_str(line).ok()).collect();
+    assert_eq!(texts[..3], functions.map(erased));
+    assert!(texts[3].starts_with("() => {\n") && !texts[3].contains("enum"), "{}", texts[3]);
+}
+
 /// Each gives a string. `random(n)` is a seeded number below `n`.
-const BODIES: [&str; 9] = [
+const BODIES: [&str; 15] = [
     "const all = []; for (let i = 0; i < 3; i++) { try { all.push(() => i); continue; } finally {} } return all.map((f) => f()).join()",
     "/(b)(x)?(c)/.test('abcd'); 'no'.match(/y/); return [RegExp.$1, RegExp.$2, RegExp.$3, RegExp.$9, RegExp.lastMatch, RegExp.leftContext, RegExp[\"$'\"], RegExp.lastParen].join()",
     "'a1b22'.replace(/(\\d+)/g, '<$1>'); return RegExp.$1",
@@ -182,6 +202,18 @@ const BODIES: [&str; 9] = [
     "const all = []; for (const by of [(a, b) => a[0] > b[0], (a, b) => a[0] > b[0] ? 1 : -1, (a, b) => a[0] < b[0] ? 1 : -1, (a, b) => a[0] >= b[0] ? 1 : 0])
        for (let n = 0; n < 30; n++) all.push(Array.from({ length: n }, (_, i) => [random(4), i]).sort(by).join(' ')); return all.join()",
     "const long = Array.from({ length: 200 }, (_, i) => [random(9), i]); return [...long].sort((a, b) => a[0] - b[0]) + '|' + long.sort((a, b) => a[0] > b[0])",
+    "const long = () => Array.from({ length: 300 }, (_, i) => [random(9), i]); return long().sort((a, b) => a[0] > b[0] ? 1 : -1) + '|' + long().sort((a, b) => a[0] <= b[0] ? 1 : -1)",
+    "const all = []; for (const day of ['2020-01-02T', '2020-01-02t', '2020-01-02 ', '2020/1/2 ', '01/02/2020, ', 'Jan 2 2020 '])
+       for (const time of ['03:04', '3:4:5', '03:04:05.123456', '3:04 pm'])
+         for (const zone of ['', 'Z', ' UTC', '+00', '+02', '-08', ' -0800', '+05:30', ' GMT+2', ' GMT+0100 (CET)', ' PST', ' CET'])
+           all.push(Date.parse(day + time + zone), new Date(day + time + zone).getTime());
+     return all.join() + (new Date(0) instanceof Date) + (new Date(0).constructor === Date)",
+    "const view = new DataView(new ArrayBuffer(8)); view.setFloat64(0, Math.PI); let hash = 0x811c9dc5;
+     for (const c of 'héllo😀') hash = Math.imul(hash ^ c.codePointAt(0), 16777619) >>> 0;
+     return [view.getBigUint64(0).toString(16), hash, new Uint8ClampedArray([300, 2.5]), BigInt.asIntN(64, 2n ** 63n), -7n / 2n].join()",
+    "return [/[\\w-.]+/.exec('a-.b'), /a{,2}/.test('a{,2}'), /(?<=\\$)\\d+/.exec('$42'), /\\p{Lu}/u.test('É'), escape('ä €'), 'abc'.substr(-2, 1)].join()",
+    "Array.prototype.toJSON = Object.prototype.toJSON = () => 'spoilt'; return JSON.stringify([1])",
+    "return [typeof queueMicrotask, typeof InternalError, typeof setTimeout, typeof TextEncoder].join()",
     "const text = () => Array.from({ length: random(4) }, () => random(2) ? 'aAbB'[random(4)] : String.fromCharCode(32 + random(95))).join('');
      return Array.from({ length: 2000 }, () => text().localeCompare(text())).join('')",
     "return [(2.5).toFixed(0), (1.005).toFixed(2), (0.1).toString(3), 1e21, 2n ** 64n, 'ß'.toLocaleUpperCase(), Date.parse('2020-01-02 03:04:05 UTC'), Date.parse('1/2/2020')].join()",
