@@ -24,6 +24,8 @@ export class Modules {
   #bindings;
   /** @type {{ site: number, value: unknown } | undefined} */
   #lastThrow;
+  /** @type {Exports | undefined} */
+  #sdk;
 
   /**
    * @param {Program} program
@@ -43,6 +45,12 @@ export class Modules {
   async evaluateEntries() {
     /** @type {[number, Exports][]} */
     const evaluated = [];
+    // A module reads what it imports from the SDK as it starts. The SDK's first module is the one that has it all.
+    const sdk = this.#modules.findIndex((module) => module.isSdk);
+    if (sdk >= 0) {
+      await this.#evaluate(sdk, undefined);
+      this.#sdk = this.#bindings.exportsOf(this.#modules[sdk]);
+    }
     for (const index of this.#entries) {
       const module = this.#modules[index];
       await this.#evaluate(index, undefined);
@@ -246,6 +254,7 @@ export class Modules {
       export: (name, get) => {
         Object.defineProperty(this.#bindings.exportsOf(module), name, { enumerable: true, configurable: true, get });
       },
+      sdk: this.#sdk,
       imports: () => this.#importAll(index, module),
       /** @param {number} site */
       loop: (site) => {

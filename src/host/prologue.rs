@@ -6,12 +6,17 @@
 use std::sync::LazyLock;
 
 use oxc::allocator::{Allocator, ArenaVec, TakeIn};
-use oxc::ast::ast::{Argument, CallExpression, Expression, IdentifierName, ObjectPropertyKind, Program, Statement};
+use oxc::ast::ast::{
+    Argument, BindingPattern, CallExpression, Expression, IdentifierName, ImportDeclarationSpecifier,
+    ObjectPropertyKind, Program, Statement, VariableDeclarationKind, VariableDeclarator,
+};
 use oxc::ast::builder::AstBuilder;
 use oxc::semantic::SemanticBuilder;
 use oxc::span::SPAN;
 use oxc::transformer_plugins::ModuleRunnerTransform;
 use regex::Regex;
+
+use super::sdk;
 
 const EXPORTS: &str = "__vite_ssr_exports__";
 const HELPERS: &str = "__datoria";
@@ -55,10 +60,11 @@ pub fn helper<'a>(name: &'static str, ast: &AstBuilder<'a>) -> Expression<'a> {
 }
 
 pub fn replace_imports_and_exports<'a>(allocator: &'a Allocator, program: &mut Program<'a>) {
+    let ast = AstBuilder::new(allocator);
+    let has_constants = declare_sdk_names(program, &ast);
     let scoping = SemanticBuilder::new().build(program).semantic.into_scoping();
     ModuleRunnerTransform::new().transform(allocator, program, scoping);
 
-    let ast = AstBuilder::new(allocator);
     let exports = program.body.iter_mut().map_while(|statement| shorten_export(statement, &ast)).count();
     let imports = program.body[exports..].iter().take_while(|statement| is_import(statement)).count();
     if imports > 0 {
@@ -66,7 +72,41 @@ pub fn replace_imports_and_exports<'a>(allocator: &'a Allocator, program: &mut P
             Expression::new_call_expression(SPAN, helper("imports", &ast), None, ArenaVec::new_in(&ast), false, &ast);
         let wait = Statement::new_expression_statement(SPAN, Expression::new_await_expression(SPAN, call, &ast), &ast);
         program.body.splice(exports..exports + imports, [wait]);
+        // In a cycle, another module may call this one's functions while it still waits.
+        if has_constants {
+            program.body.swap(exports, exports + 1);
+        }
     }
+}
+
+/// Turns the names imported from the SDK into constants, in a first statement. Says whether there were any.
+///
+/// An import is otherwise looked up in its module at each use, since it may change. The SDK's never do, and their uses
+/// are most of a project's code.
+fn declare_sdk_names<'a>(program: &mut Program<'a>, ast: &AstBuilder<'a>) -> bool {
+    let mut constants = ArenaVec::new_in(ast);
+    for statement in &mut program.body {
+        if let Statement::ImportDeclaration(import) = statement
+            && import.source.value == sdk::PACKAGE
+            && let Some(specifiers) = &mut import.specifiers
+        {
+            specifiers.retain(|specifier| {
+                let ImportDeclarationSpecifier::ImportSpecifier(it) = specifier else { return true };
+                let Some(exported) = it.imported.identifier_name() else { return true };
+                let exported = IdentifierName::new(SPAN, exported, ast);
+                let value = Expression::new_static_member_expression(SPAN, helper("sdk", ast), exported, false, ast);
+                let name = BindingPattern::new_binding_identifier(SPAN, it.local.name, ast);
+                constants.push(VariableDeclarator::new(SPAN, name, None, Some(value), false, ast));
+                false
+            });
+        }
+    }
+    if constants.is_empty() {
+        return false;
+    }
+    let kind = VariableDeclarationKind::Const;
+    program.body.insert(0, Statement::new_variable_declaration(SPAN, kind, constants, false, ast));
+    true
 }
 
 /// From `Object.defineProperty(exports, name, { .., get })` to `helpers.export(name, get)`. `None` for all else.

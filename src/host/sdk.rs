@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-const PACKAGE: &str = "@datoria/sdk";
+pub const PACKAGE: &str = "@datoria/sdk";
 
 macro_rules! embed {
     ($($name:literal)*) => { &[$((concat!($name, ".ts"), include_str!(concat!("../../sdk/src/", $name, ".ts")))),*] };

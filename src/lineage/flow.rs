@@ -2,7 +2,7 @@
 //!
 //! Steps are shared, so the graph grows with the query's text and not with the number of paths through it.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{ColumnIx, Edge, Kind};
 use crate::model::UdfId;
@@ -187,17 +187,24 @@ impl Flow {
     }
 
     /// The flow turned around.
-    pub fn readers(&self) -> HashMap<Origin, Vec<Reader>> {
-        let mut readers: HashMap<_, Vec<_>> = HashMap::new();
+    pub fn readers(&self) -> Readers {
+        let mut readers = Vec::new();
         for (index, step) in self.steps.iter().enumerate() {
-            for input in &step.inputs {
-                readers.entry(*input).or_default().push(Reader::Step(index));
-            }
+            readers.extend(step.inputs.iter().map(|input| (*input, Reader::Step(index))));
         }
-        for (column, origin) in &self.outputs {
-            readers.entry(*origin).or_default().push(Reader::Output(*column));
-        }
-        readers
+        readers.extend(self.outputs.iter().map(|(column, origin)| (*origin, Reader::Output(*column))));
+        readers.sort_by_key(|(origin, _)| *origin);
+        Readers(readers)
+    }
+}
+
+/// Each origin with one of its readers, sorted by origin.
+pub struct Readers(Vec<(Origin, Reader)>);
+
+impl Readers {
+    pub fn of(&self, origin: Origin) -> impl Iterator<Item = Reader> {
+        let rest = &self.0[self.0.partition_point(|(own, _)| *own < origin)..];
+        rest.iter().take_while(move |(own, _)| *own == origin).map(|(_, reader)| *reader)
     }
 }
 

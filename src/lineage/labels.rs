@@ -2,9 +2,11 @@
 //!
 //! A label passes each step of each flow at most once, so a job that reads itself needs no special care.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use super::flow::{Callee, Flow, Op, Origin, Reader};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::flow::{Callee, Flow, Op, Origin, Reader, Readers};
 use super::{ColumnIx, LineageGraph, RelationIx};
 use crate::diagnostic::Location;
 use crate::model::{FunctionRule, Label, Model, Rule, RuleFunction};
@@ -85,9 +87,9 @@ struct Spread<'a> {
     graph: &'a LineageGraph,
     model: &'a Model,
     flows: &'a [Flow],
-    readers: HashMap<RelationIx, HashMap<Origin, Vec<Reader>>>,
-    rules: HashMap<&'a Callee, Vec<&'a FunctionRule>>,
-    passed: HashSet<(RelationIx, usize, Label, bool)>,
+    readers: FxHashMap<RelationIx, Readers>,
+    rules: FxHashMap<&'a Callee, Vec<&'a FunctionRule>>,
+    passed: FxHashSet<(RelationIx, usize, Label, bool)>,
     /// First in, first out, so that the path kept for a label is a shortest one.
     pending: VecDeque<(Holder, Label)>,
     labels: Labels,
@@ -166,8 +168,8 @@ impl<'a> Spread<'a> {
         let mut outputs = Vec::new();
         let mut pending = VecDeque::from([(Origin::Column(source), Traveller::new(label))]);
         while let Some((origin, traveller)) = pending.pop_front() {
-            for reader in readers.get(&origin).into_iter().flatten() {
-                let index = match *reader {
+            for reader in readers.of(origin) {
+                let index = match reader {
                     Reader::Step(index) => index,
                     Reader::Output(column) => {
                         outputs.push((column, traveller.clone()));

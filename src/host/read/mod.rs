@@ -38,8 +38,8 @@ pub fn model(json: &str, sites: &Sites, mut faults: Vec<Diagnostic>, validates: 
     };
     let slots: Vec<_> = (0..graph.nodes.len()).map(Slot::Node).collect();
     let most_values = 1_000_000 + graph.nodes.iter().map(|node| node.slots.len()).sum::<usize>();
-    let reader =
-        Reader { graph: &graph, sites, faults: Default::default(), fragments: Default::default(), most_values };
+    let (reported, fragments, ids) = Default::default();
+    let reader = Reader { graph: &graph, sites, faults: reported, fragments, ids, most_values };
 
     let mut all = Assembly::of(&reader, &slots, &[]);
     faults.extend(reader.faults.take());

@@ -14,8 +14,13 @@ fn dataset_id(js: Js) -> Option<DatasetId> {
 
 /// Of anything that has a dataset and a name.
 pub fn object_id(js: Js) -> Option<ObjectId> {
+    if let Some(known) = js.index().and_then(|index| js.reader.ids.borrow().get(&index).cloned()) {
+        return Some(known);
+    }
     let (dataset, name) = (dataset_id(js.get("dataset")), js.get("name").str());
-    Some(dataset?.object(name?))
+    let id = dataset?.object(name?);
+    js.reader.ids.borrow_mut().extend(js.index().map(|index| (index, id.clone())));
+    Some(id)
 }
 
 /// What reading this value reads.

@@ -7,10 +7,12 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
+use rustc_hash::FxHashMap;
+
 use crate::diagnostic::{Diagnostic, Location, code, did_you_mean};
 use crate::host::graph::{Kind, Node, Slot, ValueGraph};
 use crate::host::places::{Place, Site, Sites};
-use crate::model::Fragment;
+use crate::model::{Fragment, ObjectId};
 
 /// Beyond this a `number` may not be the integer that was written.
 pub const LARGEST_SAFE_INTEGER: f64 = 9_007_199_254_740_991.0;
@@ -21,6 +23,8 @@ pub struct Reader<'g> {
     pub faults: RefCell<Vec<Diagnostic>>,
     /// By node, each with its height; `None` if it has a fault.
     pub fragments: RefCell<HashMap<usize, Option<(Fragment, usize)>>>,
+    /// By node. All mentions of a table then share its name, which makes them quick to read and to compare.
+    pub ids: RefCell<FxHashMap<usize, ObjectId>>,
     /// How many values one row set may come to: all that are written out, and a margin for those that are shared.
     pub most_values: usize,
 }
@@ -71,8 +75,10 @@ impl<'g> Js<'g> {
     }
 
     pub fn get(self, key: &'g str) -> Self {
-        let slot = self.node().and_then(|node| node.entries().find(|(name, _)| *name == key)).map(|(_, slot)| slot);
-        self.child(key, slot)
+        self.child(
+            key,
+            self.node().and_then(|node| node.slots.get(node.keys.as_deref()?.iter().position(|own| own == key)?)),
+        )
     }
 
     pub fn entries(self) -> impl Iterator<Item = Self> {
@@ -114,11 +120,11 @@ impl<'g> Js<'g> {
 
     /// Reports each key that is not `known`. A misspelt option must not be ignored.
     pub fn only(self, known: &[&str]) -> Option<()> {
-        let is_method = |entry: Self| entry.kind() == Some(Kind::Function) && METHODS.contains(&entry.name);
+        let is_function = |slot| self.reader.graph.node(slot).is_some_and(|node| node.kind == Kind::Function);
+        let is_known = |key, slot| is_function(slot) && METHODS.contains(&key) || known.contains(&key);
+        let unknown = self.node().into_iter().flat_map(Node::entries).filter(|(key, slot)| !is_known(*key, *slot));
         let mut all_known = Some(());
-        for entry in
-            self.entries().filter(|entry| !known.contains(&entry.name) && !is_method(*entry) && entry.is_given())
-        {
+        for entry in unknown.map(|(key, slot)| self.child(key, Some(slot))).filter(|entry| entry.is_given()) {
             let help = did_you_mean(entry.name, known).unwrap_or_else(|| format!("it has {}", known.join(", ")));
             let fault =
                 Diagnostic::error(code::UNKNOWN_OPTION, format!("{} has no option `{}`", self.describe(), entry.name));
