@@ -8,6 +8,8 @@ export type FieldMode = "REQUIRED" | "NULLABLE" | "REPEATED";
 
 export interface FieldOptions extends Classified {
   readonly description?: string;
+  /** Its former name. A migration renames it and keeps its values, and nothing is rebuilt. */
+  readonly renamedFrom?: string;
   /** What must hold of the column in every row, such as `[expect.notNull()]`. */
   readonly tests?: readonly Expectation<"column">[];
 }

@@ -71,6 +71,8 @@ export interface OwnTableOptions<S extends Schema> {
 export interface TableOptions<S extends Schema, G extends TableGrain> extends Classified {
   readonly dataset: BQDataset;
   readonly name: string;
+  /** Its former name in the same dataset. A migration renames it and keeps its rows, and nothing is rebuilt. */
+  readonly renamedFrom?: string;
   /** By default, `BQPartitioning.Unpartitioned`. */
   readonly partitioning?: BQPartitioning<G, NoInfer<ColumnOf<S>>>;
   /**

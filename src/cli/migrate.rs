@@ -57,6 +57,9 @@ fn print(migration: &Migration, uses: &Uses<'_>, applied: bool) {
             let mark: String = marks.map(|(_, word, color)| format!("  {}", output::paint(word, color))).collect();
             output::print_raw(&format!("  {}{mark}\n", output::safe(&difference.text)));
         }
+        for hint in change.rename_hints() {
+            output::print_raw(&format!("  hint: {}\n", output::safe(&hint)));
+        }
         if is_deferred {
             output::print("  left to the next run, which changes a table that is filled whole together with its rows");
         }
@@ -101,6 +104,8 @@ struct ChangeLine<'a> {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     deferred: bool,
     affects: BTreeSet<&'a str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    hints: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -126,6 +131,7 @@ impl<'a> Report<'a> {
                 widens: difference.widens,
                 deferred,
                 affects: affects.clone(),
+                hints: if difference.breaking { change.rename_hints() } else { Vec::new() },
             })
         });
         let orphans = migration.orphans.iter().map(|(id, kind)| OrphanLine { object: id.to_string(), kind });

@@ -1,5 +1,6 @@
 //! The command line: arguments in, tables and JSON out. It holds no product rules.
 
+mod adopt;
 mod backfill;
 mod check;
 mod diagnostics;
@@ -115,6 +116,8 @@ enum Command {
     Backfill(backfill::Args),
     /// Create and alter tables, views and routines
     Migrate(migrate::Args),
+    /// Count the rows that another tool left in the jobs' tables as built
+    Adopt(adopt::Args),
     /// Run unit tests, and data tests on what is built
     Test(test::Args),
     /// Run GoogleSQL on the target
@@ -216,6 +219,7 @@ async fn dispatch(command: Command, session: &Session) -> Result<(), Failure> {
         Command::Run(args) => run::run(session, args).await,
         Command::Backfill(args) => backfill::run(session, args).await,
         Command::Migrate(args) => migrate::run(session, args).await,
+        Command::Adopt(args) => adopt::run(session, args).await,
         Command::Test(args) => test::run(session, args).await,
         Command::Query(args) => query::run(session, args).await,
         Command::Load(args) => load::run(session, args).await,

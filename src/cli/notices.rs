@@ -2,7 +2,6 @@
 
 use super::output::{self, some_of};
 use crate::model::ObjectId;
-use crate::plan::migrate::Change;
 use crate::workflow::Notice;
 
 pub fn print(notice: Notice) {
@@ -19,12 +18,12 @@ pub fn print(notice: Notice) {
         }
         Notice::MigrationPending(change) => {
             let by = if change.is_breaking() { "`datoria migrate --force`" } else { "the next run" };
-            format!("note: {} awaits {by}: {}", change.object(), summary(change))
+            format!("note: {} awaits {by}: {}", change.object(), change.summary())
         }
         Notice::SeedPending(table) => {
             format!("note: the next run loads the seed {}, and may then rebuild what reads it", table.short())
         }
-        Notice::Migrated(change) => format!("migrated {}: {}", change.object(), summary(change)),
+        Notice::Migrated(change) => format!("migrated {}: {}", change.object(), change.summary()),
         Notice::OperationsSkipped(names) => {
             let names: Vec<_> = names.into_iter().map(str::to_owned).collect();
             format!("note: operations run only on BigQuery's real datasets, so this skips {}", some_of(&names))
@@ -37,10 +36,7 @@ pub fn print(notice: Notice) {
             format!("note: no job fills {}, so it starts empty in the sandbox", table.short())
         }
         Notice::NotCompared(table, why) => format!("note: the values of {} were not compared: {why}", table.short()),
+        Notice::RestatingUnknown(why) => format!("note: the cost of restating is not known: {why}"),
         Notice::LoadedOverJob(job) => format!("note: the job {job} fills this table, and a run may replace these rows"),
     });
-}
-
-fn summary(change: &Change) -> String {
-    change.differences.iter().map(|difference| difference.text.as_str()).collect::<Vec<_>>().join("; ")
 }

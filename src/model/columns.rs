@@ -10,6 +10,7 @@ pub struct ColumnOptions {
     pub path: String,
     pub description: Option<String>,
     pub mode: Option<Mode>,
+    pub renamed_from: Option<String>,
     pub tests: Vec<Expectation>,
     pub classifiers: Vec<Label>,
     pub reclassify: Vec<Rule>,
@@ -55,6 +56,7 @@ impl ColumnOptions {
         }
         field.mode = self.mode.unwrap_or(field.mode);
         field.description = self.description.clone().or(field.description.take());
+        field.renamed_from = self.renamed_from.clone().or(field.renamed_from.take());
         field.tests.extend_from_slice(&self.tests);
         field.classifiers.extend_from_slice(&self.classifiers);
         field.reclassify.extend_from_slice(&self.reclassify);

@@ -10,6 +10,7 @@ mod job;
 mod name;
 mod owner;
 mod partition;
+mod rename;
 mod table;
 mod test;
 mod text;

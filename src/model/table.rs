@@ -24,6 +24,8 @@ pub struct Dataset {
 #[derive(Clone, Debug)]
 pub struct Table {
     pub id: ObjectId,
+    /// The name that it had before, in the same dataset.
+    pub renamed_from: Option<String>,
     /// Someone else's: never created or altered on BigQuery.
     pub is_source: bool,
     pub partitioning: Partitioning,
@@ -56,6 +58,7 @@ impl Table {
     pub fn new(id: ObjectId, partitioning: Partitioning, schema: Vec<Field>) -> Self {
         Self {
             id,
+            renamed_from: None,
             is_source: false,
             partitioning,
             time_zone: None,
@@ -191,6 +194,8 @@ pub enum Mode {
 #[derive(Clone, Debug)]
 pub struct Field {
     pub name: String,
+    /// The name that it had before, in the same table or struct.
+    pub renamed_from: Option<String>,
     pub kind: FieldKind,
     pub mode: Mode,
     pub description: Option<String>,
@@ -213,6 +218,7 @@ impl Field {
         let child = |field: &StructField| Self::new(field.name.as_deref().unwrap_or_default(), &field.ty);
         Self {
             name: name.to_owned(),
+            renamed_from: None,
             kind: match item.fields() {
                 Some(fields) => FieldKind::Struct(fields.iter().map(child).collect()),
                 None => FieldKind::Scalar(item.clone()),

@@ -47,6 +47,8 @@ pub struct Contents {
     pub opaque: bool,
     /// When it was last written, in seconds since 1970, if the warehouse knows.
     pub modified: Option<i64>,
+    /// The same for each partition.
+    pub written: BTreeMap<Partition, i64>,
     /// The first partition that has rows which are on their way but cannot be read yet, as in a streaming buffer.
     /// What reads it, or a later one, is provisional.
     pub filling_from: Option<Partition>,

@@ -5,9 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::graph::{Graph, Node};
+use super::logic::has_field;
 use super::migrate::RoutineKind;
 use crate::model::{Field, Job, JobKind, Mode, ObjectId, Table, Udf, UdfId};
-use crate::sql::{Project, Statement, Supposition};
+use crate::sql::{Formerly, Project, Statement, Supposition};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Impact {
@@ -18,6 +19,8 @@ pub enum Impact {
     Data,
     /// A job's first or last partition.
     Range,
+    /// Only names differ, in it or in what it reads, and `renamedFrom` accounts for them.
+    Renamed,
     /// It reads this table, which is affected.
     Downstream(ObjectId),
 }
@@ -30,15 +33,19 @@ impl fmt::Display for Impact {
             Self::Logic => f.write_str("logic changed"),
             Self::Data => f.write_str("data changed"),
             Self::Range => f.write_str("first or last partition changed"),
+            Self::Renamed => f.write_str("follows a rename"),
             Self::Downstream(table) => write!(f, "reads {}", table.short()),
         }
     }
 }
 
+/// For each table or view that keeps its rows: the only columns whose values may differ.
+type Narrow = HashMap<ObjectId, BTreeSet<String>>;
+
 impl Impact {
     /// The managed objects of `project` that differ from `base`, and all downstream that reads what differs in them.
     /// `refilled` are the tables whose files differ.
-    pub fn between(base: &Project, project: &Project, refilled: &[ObjectId]) -> BTreeMap<ObjectId, Self> {
+    pub fn between(base: &Project, project: &Project, refilled: &[ObjectId]) -> (BTreeMap<ObjectId, Self>, Narrow) {
         let model = &project.model;
         let tables = model
             .tables
@@ -50,9 +57,15 @@ impl Impact {
             model.udfs.values().filter_map(|udf| Some((persistent(&udf.id)?, of_routine(base, project, udf))));
         let direct = tables.chain(views).chain(routines).filter_map(|(id, impact)| Some((id.clone(), impact?)));
         let mut affected: BTreeMap<_, _> = refilled.iter().map(|id| (id.clone(), Self::Data)).chain(direct).collect();
+        for (id, impact) in affected.iter_mut().filter(|_| model.has_renames()) {
+            if !refilled.contains(id) && is_only_renamed(base, project, id) {
+                *impact = Self::Renamed;
+            }
+        }
 
         // Inputs and fingerprints both see through views and functions, so only tables pass a change on.
-        let mut narrow: HashMap<ObjectId, BTreeSet<String>> = HashMap::new();
+        let renamed = affected.iter().filter(|(id, impact)| **impact == Self::Renamed && project.statement(id).is_none());
+        let mut narrow: Narrow = renamed.map(|(id, _)| (id.clone(), BTreeSet::new())).collect();
         for node in Graph::of(project).0.jobs.into_iter().filter(|node| node.job.operation().is_none()) {
             let (id, cause) = (&node.table.id, affected_input(&node.query, &affected));
             let own = affected.get(id);
@@ -72,7 +85,11 @@ impl Impact {
                 affected.entry(id.clone()).or_insert(Self::Downstream(cause));
             }
         }
-        affected
+        for (id, view) in project.views().filter(|(id, _)| affected.contains_key(*id)) {
+            let columns = reach(base.view(id), view, affected.get(id), &affected, &narrow);
+            narrow.extend(columns.map(|columns| (id.clone(), columns)));
+        }
+        (affected, narrow)
     }
 }
 
@@ -86,22 +103,66 @@ fn changed_columns(
     base: &Project,
     node: &Node,
     affected: &BTreeMap<ObjectId, Impact>,
-    narrow: &HashMap<ObjectId, BTreeSet<String>>,
+    narrow: &Narrow,
 ) -> Option<BTreeSet<String>> {
-    let id = &node.table.id;
-    let (job, table) = (base.model.jobs.get(id)?, base.model.tables.get(id)?);
-    let is_alike = (job.start, job.end, &table.partitioning, table.time_zone)
-        == (node.job.start, node.job.end, &node.table.partitioning, node.table.time_zone);
+    let (id, own) = (&node.table.id, affected.get(&node.table.id));
     let is_one_query = |job: &Job| matches!(job.kind, JobKind::Transformation | JobKind::FullRefresh { .. });
+    let is_alike = |(job, table): (&Arc<Job>, &Arc<Table>)| {
+        (job.start, job.end, &table.partitioning, table.time_zone)
+            == (node.job.start, node.job.end, &node.table.partitioning, node.table.time_zone)
+            && is_one_query(job)
+    };
     // A job that reads its own past can carry a change from any column to any other.
-    if !is_alike || !is_one_query(job) || !is_one_query(&node.job) || node.reads_itself() {
-        return None;
-    }
+    let is_comparable = base.model.jobs.get(id).zip(base.model.tables.get(id)).is_some_and(is_alike)
+        && is_one_query(&node.job)
+        && !node.reads_itself();
+    reach(base.job(id).filter(|_| is_comparable), &node.query, own, affected, narrow)
+}
+
+/// The same for any query. `old` is what it was, if the two can be compared by column, and `own` is its impact.
+fn reach(
+    old: Option<&Arc<Statement>>,
+    new: &Statement,
+    own: Option<&Impact>,
+    affected: &BTreeMap<ObjectId, Impact>,
+    narrow: &Narrow,
+) -> Option<BTreeSet<String>> {
     let mut supposition = Supposition::default();
-    for input in node.inputs.iter().map(|input| &input.table.id).filter(|id| affected.contains_key(id)) {
+    for input in new.inputs.iter().map(|input| &input.dependency.relation).filter(|id| affected.contains_key(id)) {
         supposition.columns.insert(input.clone(), narrow.get(input)?.clone());
     }
-    base.job(id)?.outline(&Supposition::default()).changed_columns(&node.query.outline(&supposition))
+    supposition.columns.retain(|_, columns| !columns.is_empty());
+    if own == Some(&Impact::Renamed) && supposition.columns.is_empty() {
+        return Some(BTreeSet::new());
+    }
+    old?.outline(&Supposition::default()).changed_columns(&new.outline(&supposition))
+}
+
+/// Whether a table or a view is as it is in `base`, once the renames that `base` has not seen are undone.
+fn is_only_renamed(base: &Project, project: &Project, id: &ObjectId) -> bool {
+    let (model, statement) = (&project.model, project.statement(id));
+    let is_new = |table: &Table, path: &str| {
+        let old = base.model.tables.get(&table.id).or_else(|| base.model.tables.get(&table.former_id()?));
+        old.is_some_and(|old| if path.is_empty() { old.id != table.id } else { !has_field(&old.schema, path) })
+    };
+    let inputs = statement.into_iter().flat_map(|it| &it.inputs).map(|input| &input.dependency.relation);
+    let formerly = Formerly::of(inputs.chain([id]).filter_map(|id| model.tables.get(id)).map(|it| &**it), is_new);
+    let table = model.tables.get(id).map(|table| &**table);
+    let before = table.map(|table| formerly.table(table));
+    let former = before.map_or(id, |before| &before.id);
+    let range = |job: Option<&Arc<Job>>| job.map(|job| (job.start, job.end));
+    let has_logic = match (base.statement(former), statement) {
+        (Some(old), Some(new)) => new.fingerprints_before(&formerly, table).contains(&old.fingerprint()),
+        (old, new) => old.is_none() && new.is_none(),
+    };
+    !formerly.is_empty()
+        && has_logic
+        && range(base.model.jobs.get(former)) == range(model.jobs.get(id))
+        && before.is_none_or(|before| base.model.tables.get(former).is_some_and(|old| has_same_layout(old, before)))
+}
+
+fn has_same_layout(old: &Table, new: &Table) -> bool {
+    (&old.partitioning, old.time_zone) == (&new.partitioning, new.time_zone) && layout(&old.schema) == layout(&new.schema)
 }
 
 fn persistent(id: &UdfId) -> Option<&ObjectId> {
@@ -110,9 +171,7 @@ fn persistent(id: &UdfId) -> Option<&ObjectId> {
 
 fn of_table(base: &Project, project: &Project, table: &Table) -> Option<Impact> {
     let Some(old) = base.model.tables.get(&table.id).filter(|old| !old.is_source) else { return Some(Impact::New) };
-    if (&old.partitioning, old.time_zone) != (&table.partitioning, table.time_zone)
-        || layout(&old.schema) != layout(&table.schema)
-    {
+    if !has_same_layout(old, table) {
         return Some(Impact::Schema);
     }
     let job = project.model.jobs.get(&table.id)?;

@@ -3,6 +3,7 @@
 //! `plan` is a function of a `Graph` of jobs, a warehouse's `Facts` and a `Request`. Within it a partition is an index
 //! on its table's `Axis`.
 
+mod adopt;
 mod axis;
 mod calendar;
 mod cascade;
@@ -20,6 +21,7 @@ mod outcome;
 mod planner;
 mod ranges;
 mod ready;
+mod renames;
 mod request;
 mod select;
 #[cfg(test)]
@@ -29,6 +31,7 @@ mod staleness;
 mod stray;
 mod whole;
 
+pub use adopt::{Adopter, Doubt, Finding};
 pub use axis::Axis;
 pub use calendar::{Cell, State, calendar};
 pub use entries::Notes;

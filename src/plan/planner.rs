@@ -18,7 +18,7 @@ use std::collections::BTreeSet;
 use super::cascade::Reaches;
 use super::facts::{Entry, Facts, Ledger};
 use super::graph::{Graph, Input, JobIndex, Node};
-use super::inputs::{Seen, decode};
+use super::inputs::Seen;
 use super::outcome::{JobPlan, Plan, Reason, Wait};
 use super::ranges::{Ranges, Span};
 use super::ready::{Readiness, Supply, read_before};
@@ -253,7 +253,7 @@ impl JobPlanner<'_> {
         let partition = node.axis.partition(index);
         let built = entry.map(|entry| Built {
             entry,
-            seen: self.active.then(|| decode(ledger.inputs(entry))).flatten(),
+            seen: self.active.then(|| ledger.seen(entry)).flatten(),
             // Only the command that is forced may rebuild a protected partition, so a mark on one means nothing.
             marked: ledger.is_marked(partition) && !node.job.is_protected(),
             other_logic: self.active && !ledger.has_logic(entry, &node.query, &node.table),

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::extent::first_reaching;
 use super::facts::Facts;
 use super::graph::{Graph, Input, JobIndex, Node};
-use super::inputs::{Seen, decode};
+use super::inputs::Seen;
 use super::outcome::JobPlan;
 use super::ranges::Span;
 use super::request::Request;
@@ -35,7 +35,7 @@ pub fn read_before(graph: &Graph, facts: &Facts) -> HashMap<[u8; 4], i64> {
     for (node, ledger) in graph.jobs.iter().filter_map(|node| Some((node, facts.ledgers.get(&node.table.id)?))) {
         // An optional read does not show that its window was there.
         let optional: Vec<_> = node.inputs.iter().filter(|input| input.optional).map(key).collect();
-        for seen in ledger.entries().last().and_then(|entry| decode(ledger.inputs(entry))).unwrap_or_default() {
+        for seen in ledger.entries().last().and_then(|entry| ledger.seen(entry)).unwrap_or_default() {
             if let Some(window) = seen.window().filter(|window| !window.is_empty() && !optional.contains(&seen.key)) {
                 newest.entry(seen.key).and_modify(|last| *last = window.last.max(*last)).or_insert(window.last);
             }

@@ -37,7 +37,7 @@ mod zones;
 
 pub use drift::Drift;
 pub use fill::{GoogleSql, Substitute, udf_definition};
-pub use fingerprint::{Outline, Supposition};
+pub use fingerprint::{Formerly, Outline, Supposition};
 pub use fold::{Expired, Folding, Pass, Trust};
 pub use project::Project;
 pub use selectors::stray_row_advice;

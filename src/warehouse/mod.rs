@@ -115,6 +115,9 @@ pub trait Warehouse: Schemas + Send + Sync {
     /// Adds notes on these tables' partitions to the ledger, all or none. It works after `cancel`.
     async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()>;
 
+    /// Adds records of rows that are already in these tables, all or none. Their ledgers have just been read.
+    async fn adopt(&self, records: &[(ObjectId, Vec<Record>)]) -> Result<()>;
+
     /// `None` where operations are skipped. A script names what it likes, so it cannot be kept to a copy of the project.
     fn scripts(&self) -> Option<&dyn Scripts> {
         None

@@ -8,6 +8,19 @@ use crate::warehouse::{Error, Result, Warehouse};
 
 /// Applies `changes`. The notes go first, so that a kill can only make a partition seem changed, never seem whole.
 pub async fn apply_noting_damage(project: &Project, warehouse: &dyn Warehouse, changes: &[Change]) -> Result<()> {
+    // A table can get notes only under its present name, so then the renames are a step of their own.
+    let has_both = |id| changes.iter().any(|change| change.id() == id && Damage::of(change).is_some());
+    if !changes.iter().any(|change| change.is_rename() && has_both(change.id())) {
+        return note_and_apply(project, warehouse, changes).await;
+    }
+    let (renames, others): (Vec<_>, Vec<_>) = changes.iter().cloned().partition(Change::is_rename);
+    match warehouse.apply_all(&renames).await {
+        Err(error) if warehouse.refused_objects().is_empty() => Err(error),
+        renamed => note_and_apply(project, warehouse, &others).await.and(renamed),
+    }
+}
+
+async fn note_and_apply(project: &Project, warehouse: &dyn Warehouse, changes: &[Change]) -> Result<()> {
     let damaged = changes.iter().filter_map(|change| {
         let id = change.id()?;
         Some((project.model.tables.get(id)?, project.job(id)?, Damage::of(change)?))
@@ -17,9 +30,10 @@ pub async fn apply_noting_damage(project: &Project, warehouse: &dyn Warehouse, c
     if !damaged.is_empty() {
         let built = damaged.iter().map(|(table, ..)| (*table).clone()).collect();
         let facts = warehouse.facts(&Wanted { built, ..Wanted::default() }).await?;
+        let has_renames = project.model.has_renames();
         for (table, query, damage) in &damaged {
             let Some(ledger) = facts.ledgers.get(&table.id) else { continue };
-            let (before, undo) = damage.notes(ledger, query);
+            let (before, undo) = damage.notes(ledger, query, has_renames);
             if !before.is_empty() {
                 notes.push((table.id.clone(), before));
                 retractions.push((table.id.clone(), undo));

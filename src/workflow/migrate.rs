@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::damage::apply_noting_damage;
-use super::{Access, Failure, Notice, Workspace};
+use super::{Access, Analysis, Failure, Notice, Workspace};
 use crate::lineage::LineageGraph;
 use crate::model::{Label, ObjectId, Table};
+use crate::plan::facts::Wanted;
 use crate::plan::migrate::{self, Action, Change, Coverage, Deferred, Migration};
 use crate::sql::Project;
 use crate::warehouse::Warehouse;
@@ -17,18 +18,30 @@ pub async fn plan(workspace: &Workspace, project: &Project) -> Result<Migration,
 }
 
 /// Makes every change, or none if one could lose data and `force` is not set. It says whether it made them.
-pub async fn apply(workspace: &Workspace, project: &Project, force: bool) -> Result<(Migration, bool), Failure> {
+pub async fn apply(workspace: &Workspace, project: &Analysis, force: bool) -> Result<(Migration, bool), Failure> {
     let warehouse = workspace.warehouse(project, Access::Write).await?;
     let migration = everything(project, &*warehouse).await?;
     let is_allowed = force || !migration.changes.iter().any(Change::is_breaking);
     if is_allowed {
         let outcome = apply_noting_damage(project, &*warehouse, &migration.changes).await;
+        let outcome = if outcome.is_ok() { note_renames(project, &*warehouse).await } else { outcome };
         outcome.and(warehouse.finish().await)?;
     }
     Ok((migration, is_allowed))
 }
 
-async fn everything(project: &Project, warehouse: &dyn Warehouse) -> Result<Migration, Failure> {
+/// Tells the ledgers of the renames, as a run does, so that `renamedFrom` can leave the code after either.
+async fn note_renames(analysis: &Analysis, warehouse: &dyn Warehouse) -> crate::warehouse::Result<()> {
+    if !analysis.model.has_renames() {
+        return Ok(());
+    }
+    let jobs = &analysis.graph.jobs;
+    let built = jobs.iter().map(|node| node.table.clone()).collect();
+    let mut facts = warehouse.facts(&Wanted { built, ..Wanted::default() }).await?;
+    warehouse.note(&facts.follow_renames(&analysis.graph, &vec![false; jobs.len()])).await
+}
+
+pub(super) async fn everything(project: &Project, warehouse: &dyn Warehouse) -> Result<Migration, Failure> {
     let mut migration = pending(project, warehouse, None, Search::Thorough).await?;
     migration.changes.retain(|change| !creates_source(project, change));
     Ok(migration)
@@ -52,6 +65,15 @@ pub(super) async fn apply_safe_changes(
     changes.retain(|change| !creates_source(project, change) || change.id().is_some_and(gets_rows));
     if changes.iter().any(Change::is_breaking) {
         return Err(refusal(&changes));
+    }
+    let copies = |change: &&Change| matches!(&change.action, Action::RenameColumns { to, .. } if to.is_renamed_by_copy());
+    if let Some(change) = changes.iter().find(copies).filter(|_| warehouse.price().is_some()) {
+        return Err(Failure::Project(format!(
+            "nothing was changed, because BigQuery can do this only by copying the table, and bills a read of all of \
+             it:\n  {}: {}\nAccept it with `datoria migrate`.",
+            change.object(),
+            change.summary()
+        )));
     }
     if let Err(error) = apply_noting_damage(project, warehouse, &changes).await {
         // One object that the warehouse refuses stops only the jobs that need it.
@@ -133,11 +155,12 @@ async fn pending(
     if search == Search::Shapes {
         wanted.access.clear();
     }
+    let asked = migrate::with_former_names(&wanted, &project.model, placement);
     let live = match search {
-        Search::Quick | Search::Shapes => warehouse.presumed_live(&wanted).await?,
-        Search::Thorough => warehouse.live(&wanted).await?,
+        Search::Quick | Search::Shapes => warehouse.presumed_live(&asked).await?,
+        Search::Thorough => warehouse.live(&asked).await?,
     };
-    Ok(Migration::between(&live, &wanted, project, placement))
+    Migration::between(live, &wanted, project, placement).map_err(Failure::Project)
 }
 
 fn with_local_data(project: &Project, tables: Option<&BTreeSet<ObjectId>>) -> Vec<Arc<Table>> {
@@ -153,7 +176,7 @@ fn creates_source(project: &Project, change: &Change) -> bool {
 
 fn is_of_table(change: &Change) -> bool {
     use Action::{AlterTable, CreateTable, RebuildTable, Replace};
-    matches!(change.action, CreateTable { .. } | AlterTable { .. } | RebuildTable { .. } | Replace { .. })
+    change.is_rename() || matches!(change.action, CreateTable { .. } | AlterTable { .. } | RebuildTable { .. } | Replace { .. })
 }
 
 /// The failure for changes that were not made, because some could lose data.
@@ -167,6 +190,7 @@ pub fn refusal(changes: &[Change]) -> Failure {
         for difference in change.differences.iter().filter(|difference| difference.breaking) {
             message += &format!("  {}: {}\n", change.object(), difference.text);
         }
+        change.rename_hints().iter().for_each(|hint| message += &format!("    hint: {hint}\n"));
     }
     Failure::Project(message + "See it with `datoria migrate --plan`, and accept it with `datoria migrate --force`.")
 }

@@ -5,6 +5,7 @@
 //!
 //! A function that changes the warehouse says so in its name, with `apply`, `build`, `load`, `sync` or `remove`.
 
+pub mod adopt;
 mod analysis;
 pub mod check;
 mod collector;

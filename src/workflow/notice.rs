@@ -29,6 +29,8 @@ pub enum Notice<'a> {
     EmptyInSandbox(&'a ObjectId),
     /// The values of a sandbox's table could not be compared with the real ones, for this reason.
     NotCompared(&'a ObjectId, &'a str),
+    /// A sandbox could not plan the restatement of the real tables, for this reason.
+    RestatingUnknown(&'a str),
     /// Rows were loaded into a table that the job of this name fills.
     LoadedOverJob(&'a str),
 }

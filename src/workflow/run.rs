@@ -84,8 +84,7 @@ pub(super) async fn plan_or_build_on(
     action: Action<'_>,
 ) -> Result<Outcome, Failure> {
     let project = &analysis.project;
-    let graph =
-        &if warehouse.scripts().is_some() { analysis.graph.clone() } else { analysis.graph.without_operations() };
+    let graph = &graph_on(analysis, warehouse);
     let reached = graph.jobs.iter().zip(request.active(&analysis.graph));
     let skipped = reached.filter(|(node, active)| node.is_skipped && (*active || request.isolated));
     let skipped: Vec<_> = skipped.map(|(node, _)| node.name()).collect();
@@ -98,7 +97,11 @@ pub(super) async fn plan_or_build_on(
             migrate::apply_safe_changes(workspace, project, warehouse, needed.as_ref(), None).await?
         }
     };
-    let facts = warehouse.facts(&request.wanted(graph)).await?;
+    let mut facts = warehouse.facts(&request.wanted(graph)).await?;
+    let renames = facts.follow_renames(graph, &request.active(graph));
+    if !renames.is_empty() && matches!(action, Action::Build { .. }) {
+        warehouse.note(&renames).await?;
+    }
     let graph = &graph.without_absent(&facts, &request);
     let plan = plan::plan(graph, &facts, &request).map_err(|refusal| *refusal)?;
     tracing::debug!(executions = plan.executions(), waiting = plan.waiting(), "planned");
@@ -152,6 +155,11 @@ pub(super) async fn plan_or_build_on(
         survey.plan = revised;
     }
     Ok(Outcome { survey, report, refusals, costs, price, usage: warehouse.usage(), elapsed: started.elapsed() })
+}
+
+/// The graph of jobs as `warehouse` runs it.
+pub(super) fn graph_on(analysis: &Analysis, warehouse: &dyn Warehouse) -> Arc<Graph> {
+    if warehouse.scripts().is_some() { analysis.graph.clone() } else { analysis.graph.without_operations() }
 }
 
 /// A plan, with what it was made from.

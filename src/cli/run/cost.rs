@@ -29,7 +29,7 @@ struct JobEstimate<'a> {
     detail: Option<String>,
 }
 
-fn amount(bytes: u64, price: &Price) -> f64 {
+pub fn amount(bytes: u64, price: &Price) -> f64 {
     bytes as f64 / (1u64 << 40) as f64 * price.per_tebibyte
 }
 

@@ -10,6 +10,7 @@ use std::num::NonZeroUsize;
 use std::ops::Deref;
 use std::path::PathBuf;
 
+pub use cost::{amount, money};
 use events::EventLog;
 pub use json::Lazy;
 pub use text::{MOST_LINES, abridge, runs};

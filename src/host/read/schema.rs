@@ -32,7 +32,7 @@ fn fields(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Vec<Field>>
 }
 
 fn field(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Field> {
-    let known = js.only(&["name", "type", "mode", "fields", "description", "tests", "classifiers", "reclassify"]);
+    let known = js.only(&["name", "type", "mode", "fields", "description", "renamedFrom", "tests", "classifiers", "reclassify"]);
     let name = js.get("name").string();
     let ty = js.get("type").of_kind(Kind::Type, "one of BQFieldType's members");
     let kind = ty.and_then(|ty| match ty.get("name").str()? {
@@ -46,6 +46,7 @@ fn field(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Field> {
     });
     let mode = mode(js.get("mode"));
     let description = js.get("description").optional(Js::string);
+    let renamed_from = js.get("renamedFrom").optional(Js::string);
     let tests = js.get("tests").optional_list(test::expectation);
     let classifiers = js.get("classifiers").optional_list(governance::label);
     let reclassify = js.get("reclassify").optional_list(governance::local_rule);
@@ -55,6 +56,7 @@ fn field(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Field> {
         kind: kind?,
         mode: mode?,
         description: description?,
+        renamed_from: renamed_from?,
         tests: tests?,
         classifiers: classifiers?,
         reclassify: reclassify?,
@@ -77,8 +79,9 @@ pub fn columns(js: Js) -> Option<Vec<ColumnOptions>> {
 
 fn column_options(js: Js) -> Option<ColumnOptions> {
     let js = js.of_kind(Kind::Object, "a column's options, such as { description },")?;
-    let known = js.only(&["description", "mode", "tests", "classifiers", "reclassify"]);
+    let known = js.only(&["description", "mode", "renamedFrom", "tests", "classifiers", "reclassify"]);
     let (description, mode) = (js.get("description").optional(Js::string), js.get("mode").optional(mode));
+    let renamed_from = js.get("renamedFrom").optional(Js::string);
     let tests = js.get("tests").optional_list(test::expectation);
     let classifiers = js.get("classifiers").optional_list(governance::label);
     let reclassify = js.get("reclassify").optional_list(governance::local_rule);
@@ -87,6 +90,7 @@ fn column_options(js: Js) -> Option<ColumnOptions> {
         path: js.name.to_owned(),
         description: description?,
         mode: mode?,
+        renamed_from: renamed_from?,
         tests: tests?,
         classifiers: classifiers?,
         reclassify: reclassify?,

@@ -60,6 +60,7 @@ const SOURCE_OPTIONS: &[&str] = &[
     "location",
     "dataset",
     "name",
+    "renamedFrom",
     "partitioning",
     "schema",
     "columns",
@@ -81,7 +82,7 @@ const SOURCE_OPTIONS: &[&str] = &[
 pub fn table(js: Js) -> Option<Table> {
     let is_source = js.kind() == Some(Kind::Source);
     let known = js.only(if is_source { SOURCE_OPTIONS } else { &SOURCE_OPTIONS[1..] });
-    let id = object_id(js);
+    let (id, renamed_from) = (object_id(js), js.get("renamedFrom").optional(Js::string));
     let partitioning = partition::zoned_partitioning(js.get("partitioning"));
     let (schema, columns) = (js.get("schema").optional(schema::schema), schema::columns(js.get("columns")));
     let description = js.get("description").optional(Js::string);
@@ -103,6 +104,7 @@ pub fn table(js: Js) -> Option<Table> {
     let (schema, (partitioning, time_zone)) = (schema?, partitioning?);
     let table = Table {
         id: id?,
+        renamed_from: renamed_from?,
         is_source,
         partitioning,
         time_zone,

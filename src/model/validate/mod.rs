@@ -5,6 +5,7 @@
 mod access;
 mod job;
 mod operation;
+mod rename;
 mod schema;
 mod table;
 mod udf;
@@ -35,6 +36,8 @@ pub fn validate_each(model: &Model) -> (Vec<Diagnostic>, Vec<DefinitionName>) {
     model.data_tests.iter().for_each(|it| faults.of("test", &it.name, |faults| faults.plain_name(&it.name, &it.at)));
     model.checks.iter().for_each(|it| faults.of("check", &it.name, |faults| faults.plain_name(&it.name, &it.at)));
     model.reports.iter().for_each(|it| faults.of("report", &it.name, |faults| faults.plain_name(&it.name, &it.at)));
+    faults.renamed_tables();
+    faults.renames_in_views();
     faults.unused_options();
 
     drop_repeats(&mut faults.found);

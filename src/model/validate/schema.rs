@@ -12,6 +12,7 @@ impl Faults<'_> {
         if fields.is_empty() {
             self.error(code::INVALID_DEFINITION, at, format!("{owner} has no columns"), None);
         }
+        self.renamed_fields(fields, owner, at);
         let mut names = HashSet::new();
         for field in fields {
             let Field { name, .. } = field;

@@ -64,6 +64,17 @@ pub enum Action {
         from: TableShape,
         to: TableShape,
     },
+    /// Gives a table of the same dataset this name. It keeps its ledger. `former` is a real id.
+    RenameTable {
+        id: ObjectId,
+        former: ObjectId,
+    },
+    /// `to` is the live table but for the names of some fields, each of which has its `renamed_from`.
+    RenameColumns {
+        id: ObjectId,
+        from: TableShape,
+        to: TableShape,
+    },
     /// Creates or replaces.
     PutView {
         id: ObjectId,
@@ -88,6 +99,11 @@ impl Change {
         self.differences.iter().any(|difference| difference.breaking)
     }
 
+    /// Its differences on one line.
+    pub fn summary(&self) -> String {
+        self.differences.iter().map(|difference| difference.text.as_str()).collect::<Vec<_>>().join("; ")
+    }
+
     /// The table, view or routine that changes; `None` for a dataset.
     pub fn id(&self) -> Option<&ObjectId> {
         match &self.action {
@@ -97,6 +113,8 @@ impl Change {
             Action::CreateTable { id, .. }
             | Action::AlterTable { id, .. }
             | Action::RebuildTable { id, .. }
+            | Action::RenameTable { id, .. }
+            | Action::RenameColumns { id, .. }
             | Action::PutView { id, .. }
             | Action::PutRoutine { id, .. }
             | Action::Replace { id, .. } => Some(id),

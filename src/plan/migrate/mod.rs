@@ -4,6 +4,7 @@ mod access;
 mod change;
 mod deferred;
 mod diff;
+mod rename;
 mod shape;
 mod table_diff;
 mod uses;
@@ -12,6 +13,7 @@ mod wanted;
 pub use access::{AccessChange, AccessShape, Policies, PolicyShape, Securable, Setting};
 pub use change::*;
 pub use deferred::Deferred;
+pub use rename::{take_renames, with_former_names};
 pub use shape::*;
 pub use table_diff::table_change;
 pub use uses::Uses;
@@ -33,17 +35,25 @@ pub struct Migration {
 }
 
 impl Migration {
-    pub fn between(live: &Objects, wanted: &Objects, project: &Project, placement: &Placement) -> Self {
-        let mut changes = diff::changes(live, wanted);
+    /// `live` must have been asked for `with_former_names`. It fails if a rename cannot be made.
+    pub fn between(
+        mut live: Objects,
+        wanted: &Objects,
+        project: &Project,
+        placement: &Placement,
+    ) -> Result<Self, String> {
+        let renames = take_renames(&mut live, wanted, &project.model, placement)?;
+        let mut changes = diff::changes(&live, wanted);
         // The dataset of `--dataset` may be one that somebody made for other uses too.
         changes.retain(|change| !matches!(&change.action, Action::AlterDataset { id, .. } if placement.dataset.as_ref() == Some(id)));
         if !changes.is_empty() {
             Uses::of(project).sort(&mut changes);
         }
-        let of_access = access::changes(live, wanted, &changes);
+        let of_access = access::changes(&live, wanted, &changes);
         changes.extend(of_access);
 
         let deferred = Deferred::take(&mut changes, project);
+        changes.splice(..0, renames);
 
         let model = &project.model;
         let is_moved_here = |id: &ObjectId| placement.moved.values().any(|real| real == id);
@@ -54,6 +64,6 @@ impl Migration {
         let mut orphans: Vec<_> =
             orphans.filter(|(id, _)| !is_moved_here(id)).map(|(id, kind)| (id.clone(), kind.to_owned())).collect();
         orphans.sort();
-        Self { changes, deferred, orphans, foreign_access: access::of_others(live, wanted) }
+        Ok(Self { changes, deferred, orphans, foreign_access: access::of_others(&live, wanted) })
     }
 }

@@ -126,6 +126,9 @@ pub struct Column {
     pub mode: Mode,
     pub description: Option<String>,
     pub policy_tag: Option<String>,
+    /// Set only in the `to` of `Action::RenameColumns`.
+    #[serde(skip)]
+    pub renamed_from: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -146,6 +149,7 @@ impl Column {
             mode: field.mode,
             description: field.description.clone(),
             policy_tag: None,
+            renamed_from: None,
         }
     }
 
@@ -154,7 +158,8 @@ impl Column {
             ColumnKind::Scalar(ty) => FieldKind::Scalar(ty.clone()),
             ColumnKind::Struct(columns) => FieldKind::Struct(columns.iter().map(Self::field).collect()),
         };
-        Field { kind, mode: self.mode, description: self.description.clone(), ..Field::new(&self.name, &Type::Unknown) }
+        let (description, renamed_from) = (self.description.clone(), self.renamed_from.clone());
+        Field { kind, mode: self.mode, description, renamed_from, ..Field::new(&self.name, &Type::Unknown) }
     }
 
     pub fn ty(&self) -> Type {

@@ -3,6 +3,7 @@
 //! Ledgers store them, so they must not depend on the platform, the compiler or the name of anything in this crate.
 //! Layout, comments and aliases do not count, and neither does a column upstream that nothing uses.
 
+mod former;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Statement;
 use crate::model::ObjectId;
+pub use former::Formerly;
 use walk::Walk;
 
 type Hash = u64;
@@ -41,12 +43,14 @@ pub struct Outline {
 
 /// What to take as changed. Each hash that depends on one of these comes out different, and no other does, so comparing
 /// the result with the plain outline shows how far a change reaches.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Supposition {
     /// Columns of tables, in lower case.
     pub columns: HashMap<ObjectId, BTreeSet<String>>,
     /// All that may come out differently from the same rows: the clock, random numbers, and choices among ties.
     pub chance: bool,
+    /// Renames to take as not made.
+    pub formerly: Formerly,
 }
 
 impl Outline {
@@ -70,14 +74,14 @@ impl Statement {
 
     /// A fingerprint of its words alone. A function's body has no other, since its tree has NULL for each parameter.
     pub fn text_fingerprint(&self) -> u64 {
-        text::second(self)
+        text::second(self, &Formerly::default())
     }
 
     /// What earlier releases may have stored for this same query. They hashed it in another way, and those that could
     /// not analyse it, or the views under it, went by its text.
     pub fn earlier_fingerprints(&self) -> [u64; 4] {
         *self.earlier_fingerprints.get_or_init(|| {
-            let unanalysed = Outline { rows: text::second(self), columns: BTreeMap::new() };
+            let unanalysed = Outline { rows: self.text_fingerprint(), columns: BTreeMap::new() };
             [first_edition(self), text::first(self, first_edition), all_text(self), unanalysed.hash()]
         })
     }
@@ -86,7 +90,7 @@ impl Statement {
         let Some(query) = &self.query else {
             // Nothing is known of which columns it reads, or of how it chooses.
             let is_reached = supposition.chance || !supposition.columns.is_empty();
-            let rows = text::second(self);
+            let rows = text::second(self, &supposition.formerly);
             return Outline { rows: if is_reached { supposed(rows) } else { rows }, columns: BTreeMap::new() };
         };
         let (rows, hashes) = Walk::new(Edition::Second, supposition).parts(query);

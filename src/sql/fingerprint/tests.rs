@@ -131,7 +131,7 @@ async fn columns_with_equal_outlines_have_equal_values() {
         let new = query(&tape);
         let [before, after] = [&old, &new].map(|text| project.compile(&Fragment::raw(text), &[]).expect(text));
         let columns = COLUMNS.get(changed).map(|name| (table.id.clone(), BTreeSet::from([name.to_string()])));
-        let supposition = Supposition { columns: HashMap::from_iter(columns), chance: false };
+        let supposition = Supposition { columns: HashMap::from_iter(columns), ..Supposition::default() };
         let Some(except) = before.outline(&Supposition::default()).changed_columns(&after.outline(&supposition)) else {
             continue;
         };

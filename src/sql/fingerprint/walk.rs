@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Edition, Hash, Supposition, leaf, node, supposed, tags};
-use crate::model::{Selector, Table, UdfBody};
+use crate::model::{Selector, Table, Type, UdfBody};
 use crate::sql::functions::Volatility;
 use crate::sql::spell;
 use crate::sql::tree::*;
@@ -75,6 +75,10 @@ impl<'a> Walk<'a> {
         if self.supposition.chance { supposed(hash) } else { hash }
     }
 
+    fn type_name(&self, ty: &Type) -> String {
+        self.supposition.formerly.ty(ty).to_string()
+    }
+
     fn column(&self, id: ColumnId) -> Hash {
         self.columns.get(&id).copied().unwrap_or_default()
     }
@@ -97,7 +101,7 @@ impl<'a> Walk<'a> {
     fn scan<'c>(&mut self, columns: impl IntoIterator<Item = &'c Column>, meanings: impl IntoIterator<Item = Hash>) {
         self.scans += 1;
         for (column, meaning) in columns.into_iter().zip(meanings) {
-            let hash = node(&column.ty.to_string(), [self.scans, meaning]);
+            let hash = node(&self.type_name(&column.ty), [self.scans, meaning]);
             self.define(column, self.with(hash, "depth", &[self.depth]));
         }
     }
@@ -175,6 +179,7 @@ impl<'a> Walk<'a> {
     fn table(&mut self, table: &Table, selector: &Selector, columns: &[Column]) -> Hash {
         let changed = self.supposition.columns.get(&table.id);
         let is_changed = |name: &str| changed.is_some_and(|changed| changed.contains(name));
+        let table = self.supposition.formerly.table(table);
         // The pseudo-column comes last, and goes by no name.
         let names = table.schema.iter().map(|field| field.name.to_lowercase()).chain([String::new()]);
         self.scan(columns, names.map(|name| if is_changed(&name) { supposed(leaf(&name)) } else { leaf(&name) }));
@@ -326,23 +331,32 @@ impl<'a> Walk<'a> {
     }
 
     fn expr(&mut self, expr: &Expr) -> Hash {
+        let formerly = &self.supposition.formerly;
         deeper(|| match &expr.kind {
-            ExprKind::Literal(value) | ExprKind::Untyped(value) => leaf(&spell::literal(value, &expr.ty)),
+            ExprKind::Literal(value) | ExprKind::Untyped(value) => leaf(&spell::literal(value, &formerly.ty(&expr.ty))),
             ExprKind::Column(id) => self.column(*id),
             ExprKind::Partition(partition) => tags::partition(partition),
+            // The names of a struct's fields can end up in the text that a function makes of it.
+            ExprKind::Call(call)
+                if !formerly.is_empty()
+                    && matches!(expr.ty, Type::String | Type::Json)
+                    && call.args.iter().any(|arg| *formerly.ty(&arg.ty) != arg.ty) =>
+            {
+                supposed(self.call(call))
+            }
             ExprKind::Call(call) => self.call(call),
             ExprKind::Keyword(word) => leaf(word),
             ExprKind::Cast(cast) => {
                 let options =
                     [self.optional(cast.format.as_ref()), self.optional(cast.time_zone.as_ref()), cast.safe.into()];
-                node(&expr.ty.to_string(), [self.expr(&cast.value), node("cast", options)])
+                node(&self.type_name(&expr.ty), [self.expr(&cast.value), node("cast", options)])
             }
             ExprKind::Case { operand, branches, otherwise, .. } => {
                 let branches =
                     node("when", branches.iter().flat_map(|(when, then)| [self.expr(when), self.expr(then)]));
                 node("case", [self.optional(operand.as_deref()), branches, self.expr(otherwise)])
             }
-            ExprKind::Array(parts) | ExprKind::Struct(parts) => node(&expr.ty.to_string(), [self.list(parts)]),
+            ExprKind::Array(parts) | ExprKind::Struct(parts) => node(&self.type_name(&expr.ty), [self.list(parts)]),
             ExprKind::Field(of, position) => node("field", [self.expr(of), *position as u64]),
             ExprKind::Subquery(kind, query) => self.subquery(kind, query),
             ExprKind::Let { bindings, result, .. } => node("let", [self.bind(bindings), self.expr(result)]),

@@ -34,7 +34,7 @@ impl Source {
     fn select(from: &str, given: &[Column], wanted: &[Column], is_order_known: bool) -> Self {
         let (mut columns, mut selected) = (Vec::new(), Vec::new());
         for to in wanted {
-            let Some(column) = Column::find(given, &to.name) else { continue };
+            let Some(column) = Column::find(given, to.former_name()) else { continue };
             let value = format!("{ROW}.{}", identifier(&column.name));
             // A subquery over an array can keep BigQuery from planning the query beneath, so it is avoided if it can be.
             let value = if is_order_known && column.ty() == to.ty() { value } else { fit(&value, column, to, 0) };
@@ -66,7 +66,7 @@ fn fit_item(value: &str, from: &Column, to: &Column, depth: usize) -> String {
     match (&from.kind, &to.kind) {
         (ColumnKind::Struct(given), ColumnKind::Struct(wanted)) => {
             let field = |to: &Column| {
-                let fitted = match Column::find(given, &to.name) {
+                let fitted = match Column::find(given, to.former_name()) {
                     Some(from) => fit(&format!("{value}.{}", identifier(&from.name)), from, to, depth),
                     None => cast("NULL", &to.ty()),
                 };

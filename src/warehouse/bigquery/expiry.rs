@@ -59,7 +59,7 @@ impl BigQuery {
             return Ok(());
         }
         Err(Error::Invalid(format!(
-            "{real} cannot be rebuilt safely: its dataset has a default table expiry, by which BigQuery may delete the \
+            "{real} cannot be rebuilt or renamed safely: its dataset has a default table expiry, by which BigQuery may delete the \
              old table as soon as it is renamed. Remove the default while you migrate: ALTER SCHEMA {} SET OPTIONS \
              (default_table_expiration_days = NULL)",
             spell::identifier(&real.dataset.to_string())

@@ -23,17 +23,22 @@ impl BigQuery {
     pub(super) async fn read_facts(&self, wanted: &Wanted) -> Reply<Facts> {
         let tables = wanted.built.iter().chain(&wanted.read).filter(|table| !table.id.is_operation());
         let listings = self.list(tables.map(|table| &self.real(&table.id).dataset).collect()).await?;
+        // A source is renamed by its owner, and never by a migration.
+        let stored = wanted.as_stored(&self.placement, |table, id| {
+            let entry = listings.get(id).filter(|entry| !table.is_source && resource::is_stored(entry))?;
+            Some(resource::partitioning(entry))
+        });
         let mut built = Vec::new();
-        for table in &wanted.built {
+        for table in &stored.built {
             // Even a table that is gone has turns in the ledger.
             let origin = listings.get(self.real(&table.id)).map(labels::origin);
             let origin = origin.or_else(|| table.id.is_operation().then(|| scripts::ORIGIN.to_owned()));
             self.origins().extend(origin.clone().map(|origin| (table.id.clone(), origin)));
             built.push((&**table, origin.unwrap_or_else(|| "none".to_owned())));
         }
-        let read = wanted.read.iter().map(|table| &**table).collect::<Vec<_>>();
+        let read = stored.read.iter().map(|table| &**table).collect::<Vec<_>>();
         let (ledgers, contents) = tokio::join!(self.read_ledgers(&built), self.read_contents(&read, &listings));
-        Ok(Facts { ledgers: ledgers?, contents: contents? })
+        Ok(Facts { ledgers: ledgers?, contents: contents? }.after_renames(&stored, wanted))
     }
 
     async fn read_contents(&self, tables: &[&Table], listings: &Listings) -> Reply<HashMap<ObjectId, Contents>> {
@@ -80,6 +85,9 @@ impl BigQuery {
         for (id, partition, version, modified) in all(queries).await?.into_iter().flatten() {
             let held = contents.entry(id.clone()).or_default();
             held.modified = held.modified.max(modified);
+            if let Some((partition, time)) = partition.zip(modified) {
+                held.written.entry(partition).and_modify(|last| *last = time.max(*last)).or_insert(time);
+            }
             let sum = match partition {
                 Some(partition) => held.partitions.entry(partition).or_insert(Version(0)),
                 None => held.rest.get_or_insert(Version(0)),

@@ -36,6 +36,8 @@ impl BigQuery {
             }
             Action::AlterTable { id, to, .. } => self.alter_table(id, to).await,
             Action::RebuildTable { id, to, .. } => self.rebuild_table(id, to).await,
+            Action::RenameTable { id, former } => self.rename_table(id, former).await,
+            Action::RenameColumns { id, to, .. } => self.rename_columns(id, to).await,
             Action::PutView { id, to } => self.put_view(id, to).await,
             Action::PutRoutine { id, to } => self.put_routine(self.real(id), to).await,
             Action::Replace { id, to, .. } => {

@@ -22,6 +22,7 @@ mod load;
 mod migrate;
 mod rebuild;
 mod refusals;
+mod rename;
 mod resource;
 mod results;
 mod scratch;
@@ -268,6 +269,10 @@ impl Warehouse for BigQuery {
 
     fn scripts(&self) -> Option<&dyn Scripts> {
         self.placement.dataset.is_none().then_some(self)
+    }
+
+    async fn adopt(&self, records: &[(ObjectId, Vec<Record>)]) -> Result<()> {
+        Ok(self.add_records(records).await?)
     }
 
     fn group_limit(&self, table: &Table, query: &Statement) -> usize {

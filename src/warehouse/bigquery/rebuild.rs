@@ -75,7 +75,7 @@ impl BigQuery {
             api.amend(&api.table_url(&new), |_| json!({ "expirationTime": old["expirationTime"] })).await?;
             let sql = swap(real, &new);
             let request = Request::query("migrate", &sql, location).about(real).insistent();
-            self.without_key(real, &old, self.take_turn(real, &request, Meeting::Yield)).await
+            self.moving_key(real, &old, (real, to), self.take_turn(real, &request, Meeting::Yield)).await
         };
         let turn = match outcome.await {
             Ok((turn, _)) => turn,
@@ -97,8 +97,10 @@ impl BigQuery {
 
     fn successor(&self, id: &ObjectId, old: &Value, to: &TableShape) -> Value {
         let mut body = resource::table_body(to, old, Order::Wanted);
-        body["labels"] = labels::write(&to.labels, self.definition(id).as_deref()).into();
-        if resource::same_partitioning(&resource::partitioning(old), &to.partitioning) {
+        // A rename keeps the partitions, and may be followed by other changes before the table is as it is defined.
+        let is_rename = to.has_former_names();
+        body["labels"] = labels::write(&to.labels, self.definition(id).filter(|_| !is_rename).as_deref()).into();
+        if is_rename || resource::same_partitioning(&resource::partitioning(old), &to.partitioning) {
             body["labels"][labels::ORIGIN] = labels::origin(old).into();
         }
         access::inherit_claims(old, &mut body["labels"]);

@@ -41,6 +41,11 @@ impl BigQuery {
         if self.must_wait(change) {
             return Ok(());
         }
+        // What follows a rename that was refused would find its columns missing, and could empty them.
+        let is_of_shape = !matches!(change.action, Action::SetAccess(_));
+        if is_of_shape && change.id().is_some_and(|id| self.refusals().contains_key(id)) {
+            return Ok(());
+        }
         let Err(failure) = self.perform(&change.action).await else { return Ok(()) };
         let named = |why: String| format!("{} could not be migrated: {why}", change.object());
         let refusal = match Error::from(failure.of_one_table()) {

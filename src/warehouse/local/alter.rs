@@ -4,14 +4,14 @@ use super::catalog::{Catalog, Definition, Kind, table_name};
 use super::conform::{Breach, Conformer, breaches, first_breach};
 use super::database::{Database, fetch};
 use super::ledger::{self, Origin};
-use super::{intake, keys};
+use super::{intake, keys, rename};
 use crate::engine::{Connection, identifier};
 use crate::model::ObjectId;
 use crate::plan::migrate::{Action, Change, Relation, TableShape};
 use crate::warehouse::{Error, Result};
 
 /// The new table, until it takes the old one's name. No user's table has a name without dots.
-const SUCCESSOR: &str = "datoria_successor";
+pub const SUCCESSOR: &str = "datoria_successor";
 
 impl Database {
     pub fn apply(&self, changes: &[Change]) -> Result<()> {
@@ -19,6 +19,9 @@ impl Database {
         let conversion = |change: &Change| match &change.action {
             Action::RebuildTable { from, to, .. } if from.refillable && to.refillable => Ok(None),
             Action::AlterTable { id, from, to } | Action::RebuildTable { id, from, to } if !from.has_layout_of(to) => {
+                conformer.fields("", &keys::fields(&from.table(id)), &keys::fields(&to.table(id)), 0).map(Some)
+            }
+            Action::RenameColumns { id, from, to } if to.has_renamed_field() => {
                 conformer.fields("", &keys::fields(&from.table(id)), &keys::fields(&to.table(id)), 0).map(Some)
             }
             _ => Ok(None),
@@ -65,6 +68,13 @@ impl Database {
                     catalog.put(&id, self.placement.dataset.is_some(), Definition::Access(to));
                 }
                 return Ok(());
+            }
+            Action::RenameTable { id, former } => {
+                return rename::table(connection, catalog, former, self.placement.of(id));
+            }
+            Action::RenameColumns { id, to, .. } => {
+                rename::columns(connection, catalog, self.placement.of(id), to, conversion)?;
+                (id, table(&to.without_former_names()))
             }
             Action::PutView { id, to } => (id, Definition::Relation(Relation::View(to.clone()))),
             Action::PutRoutine { id, to } => (id, Definition::Routine(to.clone())),

@@ -23,7 +23,8 @@ impl<'a> Conformer<'a> {
 
     /// One expression for each of `to`, over columns or struct fields that are `from`. What is missing is NULL.
     pub fn fields(&self, prefix: &str, from: &[Field], to: &[Field], depth: usize) -> Result<Vec<String>> {
-        let one = |to: &Field| match from.iter().find(|from| from.name.eq_ignore_ascii_case(&to.name)) {
+        let find = |name: &String| from.iter().find(|from| from.name.eq_ignore_ascii_case(name));
+        let one = |to: &Field| match find(&to.name).or_else(|| find(to.renamed_from.as_ref()?)) {
             Some(from) => self.value(&format!("{prefix}{}", identifier(&from.name)), from, to, depth),
             None => Ok(nothing(to)),
         };

@@ -42,7 +42,14 @@ pub fn forget(connection: &Connection, object: i64, partitions: &[Partition]) ->
 
 /// Removes all that is known of a table's partitions and files.
 pub fn forget_table(connection: &Connection, object: i64) -> Result<()> {
-    ["datoria_partitions", "datoria_notes", "datoria_memos", "datoria_files", "datoria_blocks"]
+    connection.run(&format!("DELETE FROM datoria_memos WHERE object = {object}"))?;
+    forget_rows(connection, object)
+}
+
+/// The same, but it keeps the memos about the table as a whole, which describe its job's logic and not its rows.
+pub fn forget_rows(connection: &Connection, object: i64) -> Result<()> {
+    connection.run(&format!("DELETE FROM datoria_memos WHERE object = {object} AND part IS NOT NULL"))?;
+    ["datoria_partitions", "datoria_notes", "datoria_files", "datoria_blocks"]
         .iter()
         .try_for_each(|table| connection.run(&format!("DELETE FROM {table} WHERE object = {object}")).map(drop))
 }
@@ -116,6 +123,28 @@ struct Gathered<'a> {
 
 impl Database {
     pub fn facts(&self, wanted: &Wanted) -> Result<Facts> {
+        let catalog = self.catalog();
+        let stored = wanted.as_stored(&self.placement, |_, id| Some(catalog.table(id)?.shape.partitioning.clone()));
+        Ok(self.stored_facts(&stored)?.after_renames(&stored, wanted))
+    }
+
+    /// As `Warehouse::adopt`.
+    pub fn adopt(&self, records: &[(ObjectId, Vec<Record>)]) -> Result<()> {
+        let catalog = self.catalog();
+        self.transaction(|connection| {
+            for (id, records) in records {
+                let stored = catalog.table(self.placement.of(id));
+                let stored = stored.ok_or_else(|| Error::Invalid(format!("{} does not exist", id.short())))?;
+                // The partitions of a table that is filled whole keep their own versions, for the readers of windows.
+                let parts = records.iter().map(|record| keys::part(&stored.shape.partitioning, record.partition));
+                forget(connection, stored.number, &parts.map(Partition::Integer).collect::<Vec<_>>())?;
+                append_executions(connection, stored.number, &stored.shape.partitioning, records)?;
+            }
+            Ok(())
+        })
+    }
+
+    fn stored_facts(&self, wanted: &Wanted) -> Result<Facts> {
         let (catalog, connection) = (self.catalog(), self.engine.connect()?);
         // Under another partitioning the numbers mean nothing, and the migration will forget them.
         let stored = |table: &Table| {

@@ -13,6 +13,7 @@ mod local_data;
 mod memos;
 mod read;
 mod reload;
+mod rename;
 mod replace;
 mod whole;
 
@@ -228,6 +229,11 @@ impl Warehouse for Local {
     async fn note(&self, notes: &[(ObjectId, Vec<Note>)]) -> Result<()> {
         let notes = notes.to_vec();
         self.call(Access::Write, move |database| database.note(&notes)).await
+    }
+
+    async fn adopt(&self, records: &[(ObjectId, Vec<Record>)]) -> Result<()> {
+        let records = records.to_vec();
+        self.call(Access::Write, move |database| database.adopt(&records)).await
     }
 
     fn group_limit(&self, _table: &Table, _query: &Statement) -> usize {

@@ -8,7 +8,7 @@ use super::database::Database;
 use super::{expiry, keys};
 use crate::engine::identifier;
 use crate::engine::lower::{self, Context, Lowered};
-use crate::model::{Partition, Table, Type, Value};
+use crate::model::{ObjectId, Partition, Table, Type, Value};
 use crate::sql::Statement;
 use crate::sql::tree::Query;
 use crate::warehouse::{Error, Result, RowStream};
@@ -51,7 +51,8 @@ impl Database {
             return Ok(Some(scratch.name()));
         }
         let catalog = self.catalog();
-        let Some(stored) = catalog.table(self.placement.of(&table.id)) else { return Ok(None) };
+        let find = |id: &ObjectId| catalog.table(self.placement.of(id));
+        let Some(stored) = find(&table.id).or_else(|| find(&self.placement.former(table)?)) else { return Ok(None) };
         let live = stored.shape.table(&table.id);
         let (from, to) = (keys::fields(&live), keys::fields(table));
         let stored_types: HashMap<_, _> = from.iter().map(|from| (&from.name, from.ty())).collect();

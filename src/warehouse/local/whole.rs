@@ -61,7 +61,7 @@ pub fn rewrite(connection: &Connection, stored: &Stored, table: &Table, rows: &s
 fn add(connection: &Connection, stored: &Stored, table: &Table, rows: &str, records: &[Record]) -> Result<u64> {
     let name = &stored.name;
     let count = connection.run(&format!("INSERT INTO {name} {} {rows}", keys::column_names(table)))?;
-    ledger::forget_table(connection, stored.number)?;
+    ledger::forget_rows(connection, stored.number)?;
     // A reader of a window goes by the table's contents, so each partition gets a version as if it had been loaded.
     if table.partitioning != Partitioning::Unpartitioned {
         let placed = format!("(SELECT * FROM {name} WHERE {} IS NOT NULL)", keys::number(table, &keys::key(table)));

@@ -9,7 +9,7 @@ use crate::model::{
 };
 use crate::plan::Bound;
 use crate::plan::facts::{Ledger, Wanted};
-use crate::plan::migrate::{Objects, Relation, TableShape, table_change};
+use crate::plan::migrate::{Objects, Relation, TableShape, table_change, take_renames, with_former_names};
 use crate::sql::{Project, spell};
 use crate::warehouse::Warehouse;
 use crate::workflow::diff::{self, Diff, Side};
@@ -55,21 +55,28 @@ pub async fn with_real(
 
     let real = workspace.warehouse_at(project, Placement::default(), Access::Read).await?;
     let relations = tables.iter().map(|table| (table.id.clone(), Relation::Table(TableShape::of(table))));
-    let live = real.live(&Objects { relations: relations.collect(), ..Objects::default() }).await?.relations;
+    let wanted = Objects { relations: relations.collect(), ..Objects::default() };
+    let live = real.live(&with_former_names(&wanted, &project.model, real.placement())).await?;
+    let mut renamed = live.clone();
+    let renames = take_renames(&mut renamed, &wanted, &project.model, real.placement()).map_err(Failure::Project)?;
     let (options, mut comparisons) = (diff::Options::default(), Vec::new());
     let labels = diff::labels(project, &options);
     for (table, sandbox_rows, partitions) in counted {
         let (mut real_rows, mut diff, mut schema) = (None, None, vec!["new table".to_owned()]);
-        if let Some(Relation::Table(shape)) = live.get(&table.id) {
-            let differences = table_change(&table.id, shape, &TableShape::of(table))
-                .into_iter()
-                .flat_map(|change| change.differences);
-            schema = differences.map(|difference| difference.text).collect();
+        // The real table has its former names until the branch is merged.
+        let stored = [table.id.clone()].into_iter().chain(table.former_id());
+        let stored = stored.filter_map(|id| live.relations.get(&id).map(|relation| (id, relation))).next();
+        if let (Some((id, Relation::Table(shape))), Some(Relation::Table(renamed))) =
+            (stored, renamed.relations.get(&table.id))
+        {
+            let own = renames.iter().filter(|change| change.id() == Some(&table.id)).cloned();
+            let changes = own.chain(table_change(&table.id, renamed, &TableShape::of(table)));
+            schema = changes.flat_map(|change| change.differences).map(|difference| difference.text).collect();
             // Under another partitioning, the same partitions would be other rows.
-            if shape.partitioning == table.partitioning && !partitions.is_empty() {
-                real_rows = Some(count(&*real, Arc::new(shape.table(&table.id)), &partitions).await?);
-                let copy = Table { id: placement.of(&table.id).clone(), ..Table::clone(table) };
-                let [a, b] = [shape.table(&table.id), copy].map(|own| side(own, table, &partitions));
+            if renamed.partitioning == table.partitioning && !partitions.is_empty() {
+                real_rows = Some(count(&*real, Arc::new(shape.table(&id)), &partitions).await?);
+                let copy = Table { id: placement.of(&table.id).clone(), renamed_from: None, ..Table::clone(table) };
+                let [a, b] = [shape.table(&id), copy].map(|own| side(own, table, &partitions));
                 match diff::compare(project, labels.as_ref(), &*real, [&a, &b], &options).await {
                     Ok(found) => diff = Some(found),
                     // A column's policy may deny its values to someone who can count the rows.

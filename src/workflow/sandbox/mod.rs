@@ -2,11 +2,15 @@
 
 mod base;
 mod compare;
+mod labels;
+mod restating;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use self::base::Repository;
 pub use self::compare::Comparison;
+pub use self::labels::NewLabel;
+pub use self::restating::{RestatedJob, Restating};
 use super::run::{self, Action, Outcome, Selection};
 use super::workspace::place;
 use super::{Access, Analysis, Failure, Notice, Workspace};
@@ -26,6 +30,9 @@ pub struct Sandbox {
     pub base: String,
     /// What moves to the sandbox, and why.
     pub changed: BTreeMap<ObjectId, Impact>,
+    /// For what has the same rows as before: the only columns whose values may differ.
+    pub columns: HashMap<ObjectId, BTreeSet<String>>,
+    pub labels: Vec<NewLabel>,
 }
 
 impl Sandbox {
@@ -37,13 +44,15 @@ impl Sandbox {
         let (is_local, mut refilled) = (matches!(workspace.target, Target::Local(_)), Vec::new());
         for table in project.model.tables.values().filter(|table| !table.is_source) {
             let Some(data) = table.local_data.as_ref().filter(|data| is_local || data.is_seed) else { continue };
-            let old = before.model.tables.get(&table.id).and_then(|old| old.local_data.as_ref());
+            let old = before.model.tables.get(&table.id).or_else(|| before.model.tables.get(&table.former_id()?));
+            let old = old.and_then(|old| old.local_data.as_ref());
             if old != Some(data) || repository.has_other_files(&commit, &data.path)? {
                 refilled.push(table.id.clone());
             }
         }
-        let changed = Impact::between(&before, project, &refilled);
-        Ok(Self { dataset: dataset(workspace, &project.model)?, base, changed })
+        let (changed, columns) = Impact::between(&before, project, &refilled);
+        let labels = labels::between(&before, project);
+        Ok(Self { dataset: dataset(workspace, &project.model)?, base, changed, columns, labels })
     }
 
     /// Plans the changed jobs, builds them if `action` says so, and then compares their tables with the real ones. The
@@ -129,8 +138,9 @@ async fn is_outgrown(project: &Project, warehouse: &dyn Warehouse) -> Result<boo
     let placement = warehouse.placement();
     let scope = Coverage { placement, sources: false, tables: None, policy_tag: &|_, _| None };
     let wanted = migrate::wanted(project, &scope).map_err(Failure::Project)?;
-    let live = warehouse.presumed_live(&wanted).await?;
-    Ok(Migration::between(&live, &wanted, project, placement).changes.iter().any(Change::is_breaking))
+    let live = warehouse.presumed_live(&migrate::with_former_names(&wanted, &project.model, placement)).await?;
+    let migration = Migration::between(live, &wanted, project, placement).ok();
+    Ok(migration.is_none_or(|migration| migration.changes.iter().any(Change::is_breaking)))
 }
 
 fn warn_of_empty_tables(workspace: &Workspace, model: &Model, changed: &BTreeMap<ObjectId, Impact>) {

@@ -3,6 +3,7 @@
 //! `scripts/bigquery/test.sh` runs these, on an emulator or a real project, and names it in `DATORIA_TEST_TARGET`.
 
 mod kinds;
+mod renames;
 mod statements;
 
 use std::fs;

@@ -11,6 +11,7 @@ mod limits;
 mod live;
 mod migrations;
 mod operations;
+mod renames;
 mod routines;
 mod rows;
 mod rules;

@@ -1,9 +1,10 @@
-//! `datoria sandbox`, on the local warehouse.
+//! `datoria sandbox`, mostly on the local warehouse.
 
 use std::process::Command;
 
 use serde_json::{Value, json};
 
+use super::fake::{self, Fake};
 use crate::support::{Outcome, Project};
 
 /// orders → daily → (recent, a view) → total, and `other` beside them.
@@ -189,4 +190,62 @@ fn what_is_no_sandbox_is_refused() {
     project.define(PIPELINE);
     project.run(&["sandbox", "--base", "HEAD"]).exits(1).says("does not load at HEAD");
     Project::new(PIPELINE).run(&["sandbox"]).exits(2).says("compares the project with a git ref");
+}
+
+/// `top` passes on one column of `base`, and `side` the other.
+const COLUMNS: &str = r#"
+const PII = Classifier({ name: 'PII', labels: ['Mail'] });
+const job = (name, query, table) => TransformationJob({ name, query, startPartition: BQPartition.Day(2025, 1, 1),
+  endPartition: BQPartition.Day(2025, 1, 2), destination: BQTable({ dataset: ds, name, partitioning: BQPartitioning.Day('day'), ...table }) });
+export const people = job('people', sql`SELECT ${BQExpr.ExecutionDate} AS day, 'a@b' AS mail`, { columns: { mail: { classifiers: [PII.Mail] } } });
+export const base = job('base', sql`SELECT day, 'none' AS note, 1 AS n FROM ${people.atExecutionDate()}`, {});
+export const top = job('top', sql`SELECT day, note AS text, n AS m FROM ${base.atExecutionDate()}`);
+export const side = job('side', sql`SELECT day, n FROM ${base.atExecutionDate()}`);
+"#;
+
+#[test]
+fn the_report_names_the_columns_the_new_labels_and_what_is_to_restate() {
+    let project = Project::new(COLUMNS);
+    commit(&project);
+    project.run(&["run"]).ok();
+    project.define(&COLUMNS.replace("'none' AS note", "mail AS note"));
+    let result = project.json(&["sandbox", "--plan"]);
+    assert_eq!(spell(&result["changes"], ["object", "columns"]), ["p.d.base [note]", "p.d.top [text]"]);
+    assert_eq!(spell(&result["labels"], ["column", "from"]), ["note p.d.people.mail", "text p.d.base.note"]);
+    let job = |name| json!({ "job": name, "partitions": 2, "bytes": null });
+    let restating = json!({ "jobs": [job("base"), job("top")], "partitions": 4, "spared": 2, "cost": null });
+    assert_eq!(result["restating"], restating);
+    let markdown = project.run(&["sandbox", "--to", "2025-01-01", "--format", "markdown"]).ok();
+    let markdown = markdown.says("| p.d.top | reads d.base | text |").says("| PII.Mail | p.d.top.text | p.d.base.note |");
+    assert!(!markdown.says("restates 4 partitions of 2 jobs, and spares 2.").stdout.contains("a@"));
+    assert_eq!(project.json(&["backfill", "--changed"])["executions"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn a_rename_is_compared_with_the_real_table_and_restates_nothing() {
+    let project = Project::new(COLUMNS);
+    commit(&project);
+    project.run(&["run"]).ok();
+    let renamed = COLUMNS
+        .replace("AS mail`, { columns: { mail: {", "AS email`, { name: 'users', renamedFrom: 'people', columns: { email: { renamedFrom: 'mail',");
+    project.define(&renamed);
+    let result = project.json(&["sandbox"]);
+    assert_eq!(spell(&result["changes"], ["object", "columns"]), ["p.d.base []", "p.d.users []"]);
+    assert_eq!([&result["labels"], &result["restating"]["jobs"]], [&json!([]); 2]);
+    let users = &result["tables"][1];
+    assert_eq!(users["schema"], json!(["rename table people to users", "rename column mail to email"]));
+    assert_eq!([&users["diff"]["same"], &users["diff"]["hidden"]], [&json!(2), &json!(["email"])]);
+    project.run(&["migrate", "--plan"]).ok().says("rename table people to users");
+}
+
+#[test]
+fn restating_is_priced_by_dry_runs_over_the_real_tables() {
+    let fake = Fake::new(fake::PIPELINE);
+    commit(&fake.project);
+    fake.run(&["run"]).ok();
+    fake.project.define(&fake::PIPELINE.replace("SUM(", "MAX("));
+    let plan = ["sandbox", "--plan", "--to", "2025-01-01"];
+    let cost = json!({ "bytes": 3_u64 << 40, "amount": 18.75, "currency": "USD", "complete": true });
+    assert_eq!(fake.json(&plan)["restating"]["cost"], cost);
+    fake.run(&plan).ok().says("restates 3 partitions of 1 job. It reads about 3.00 TiB, for 18.75 USD.");
 }

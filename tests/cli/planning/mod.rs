@@ -1,5 +1,6 @@
 //! Plans, runs and backfills.
 
+mod adoption;
 mod backfill;
 mod changes;
 mod columns;
@@ -12,6 +13,7 @@ mod output;
 mod periods;
 mod pipeline;
 mod readiness;
+mod renames;
 mod staleness;
 mod starts;
 mod views;

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::claims::CONFIRMED;
 use crate::model::ObjectId;
+use crate::plan::migrate::TableShape;
 use crate::sql::spell::{self, commas};
 use crate::warehouse::Error;
 use crate::warehouse::bigquery::dml::ROW;
@@ -62,6 +63,17 @@ impl BigQuery {
         live: &Value,
         work: impl Future<Output = Reply<T>>,
     ) -> Reply<T> {
+        self.moving_key(real, live, (real, &resource::table(live)), work).await
+    }
+
+    /// As `without_key`, for `work` that leaves the table with the id and the names of `after`.
+    pub async fn moving_key<T>(
+        &self,
+        real: &ObjectId,
+        live: &Value,
+        after: (&ObjectId, &TableShape),
+        work: impl Future<Output = Reply<T>>,
+    ) -> Reply<T> {
         let (key, url) = (of(live), self.api().table_url(real));
         if key.is_empty() {
             return work.await;
@@ -73,6 +85,8 @@ impl BigQuery {
         };
         self.api().amend(&url, |now| with(now, &[], &Value::Null)).await?;
         let outcome = work.await;
+        let (url, key) =
+            if outcome.is_ok() { (self.api().table_url(after.0), after.1.present_names(&key)) } else { (url, key) };
         if let Err(failure) = self.jobs.lingering.amend(&url, |now| with(now, &key, &live["labels"][CONFIRMED])).await {
             tracing::warn!(table = %real, ?failure, "the primary key was not put back");
         }

@@ -5,6 +5,7 @@
 mod access;
 mod reads;
 mod scripts;
+mod renames;
 mod setup;
 mod writes;
 
@@ -100,7 +101,7 @@ impl Doctor {
     /// Runs every check, and hands over each finding as it is made. The dataset is removed whatever happens.
     pub async fn examine(&self, mut report: impl FnMut(Finding)) {
         let mut obstacle = None;
-        let probes = [setup::REQUIRED, setup::ROLES, writes::PROBES, scripts::PROBES, reads::PROBES, access::PROBES]
+        let probes = [setup::REQUIRED, setup::ROLES, writes::PROBES, renames::PROBES, scripts::PROBES, reads::PROBES, access::PROBES]
             .into_iter()
             .flatten();
         for (position, probe) in probes.enumerate() {

@@ -27,6 +27,7 @@ use super::jobs::{QUERY_BYTES, Request, Work};
 use super::upload::Lines;
 use super::{BigQuery, fields, results};
 use crate::model::{Field, ObjectId, Type};
+use crate::plan::facts::Record;
 use crate::plan::migrate::Column;
 use crate::sql::spell::{self, commas};
 use crate::warehouse::Error;
@@ -100,6 +101,27 @@ impl BigQuery {
             let _ = sender.send(outcome.clone());
         }
         outcome
+    }
+
+    /// Gives the table `to` a copy of each row of `from`. Both ids are real ones.
+    pub(super) async fn copy_ledger(&self, from: &ObjectId, to: &ObjectId) -> Reply<()> {
+        let (ledger, location) = (spell::object(&self.ledger.id), self.open_ledger().await?);
+        let [from, to] = [from, to].map(|id| spell::string(&id.to_string()));
+        let rest = commas(COLUMNS[1..].iter().map(|(name, _)| (*name).to_owned()));
+        let sql = format!("INSERT INTO {ledger} (table_id, {rest}) SELECT {to}, {rest} FROM {ledger} WHERE table_id = {from}");
+        self.jobs.run(&Request::query("ledger", &sql, location)).await.map(drop)
+    }
+
+    /// As `Warehouse::adopt`. A record gets the turn at which the ledger was read, so any later write outranks it.
+    pub(super) async fn add_records(&self, records: &[(ObjectId, Vec<Record>)]) -> Reply<()> {
+        let mut rows = Vec::new();
+        for (id, records) in records {
+            let (table, origin) = (self.real(id), self.origins().get(id).cloned());
+            let origin = origin.ok_or_else(|| Error::Invalid(format!("{table} does not exist on BigQuery")))?;
+            let subject = Subject { table, origin: &origin, turn: self.turns.last(table).await };
+            rows.extend(records.iter().map(|record| subject.record(record)));
+        }
+        self.append(rows).await
     }
 
     async fn write_batch(&self, rows: &[Row]) -> Reply<()> {

@@ -1,5 +1,7 @@
 //! `datoria sandbox`.
 
+mod reach;
+
 use indicatif::HumanCount;
 use serde::Serialize;
 use serde_json::json;
@@ -7,7 +9,7 @@ use serde_json::json;
 use super::run::{LiveOutput, Options, Shown};
 use super::{Failure, Format, Session, diff, markdown, output};
 use crate::plan::Bound;
-use crate::workflow::sandbox::{self, Comparison, Sandbox};
+use crate::workflow::sandbox::{self, Comparison, NewLabel, Sandbox};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -36,16 +38,12 @@ pub struct Args {
 struct Report<'a> {
     dataset: String,
     base: &'a str,
-    changes: Vec<ChangeLine>,
+    changes: Vec<reach::ChangeLine<'a>>,
+    labels: &'a [NewLabel],
+    restating: Option<serde_json::Value>,
     tables: Vec<serde_json::Value>,
     #[serde(flatten)]
     outcome: Shown<'a>,
-}
-
-#[derive(Serialize)]
-struct ChangeLine {
-    object: String,
-    reason: String,
 }
 
 pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
@@ -56,26 +54,30 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     let sandbox = Sandbox::of(session, &analysis, args.base.as_deref())?;
     // Only now, because the base that it was compared with has had no dry runs either.
     let analysis = session.complete(&analysis).await?.unwrap_or(analysis);
-    let Sandbox { dataset, base, changed } = &sandbox;
-    let changes = changed.iter().map(|(id, impact)| ChangeLine { object: id.to_string(), reason: impact.to_string() });
-    let changes: Vec<_> = changes.collect();
+    let Sandbox { dataset, base, changed, labels, .. } = &sandbox;
+    if session.format != Format::Json {
+        if !changed.is_empty() {
+            reach::print_changes(&sandbox, session.format);
+        }
+        reach::print_labels(labels, session.format);
+    }
     if changed.is_empty() {
         match session.format {
-            Format::Json => output::print_json(
-                &json!({ "dataset": dataset.to_string(), "base": base, "changes": [], "tables": [], "executions": [], "waiting": [] }),
-            ),
+            Format::Json => output::print_json(&json!({
+                "dataset": dataset.to_string(), "base": base, "changes": [], "labels": labels, "restating": null,
+                "tables": [], "executions": [], "waiting": [],
+            })),
             _ => output::print(&format!("Nothing that makes rows differs from {base}, so there is nothing to build.")),
         }
         return Ok(());
     }
-    if session.format != Format::Json {
-        let rows: Vec<_> = changes.iter().map(|line| vec![line.object.clone(), line.reason.clone()]).collect();
-        let (place, reason) = (format!("in {dataset}"), format!("against {base}"));
-        output::print(&format!("{}\n", markdown::table(session.format, &[&place, &reason], &rows)));
-    }
     let (outcome, tables) = sandbox
         .plan_or_build(session, &analysis, (args.from, args.to), args.options.action(&LiveOutput::default()))
         .await?;
+    let restating = match outcome.result() {
+        Err(Failure::Interrupted | Failure::Environment(_)) => None,
+        _ => sandbox.restating(session, &analysis).await?,
+    };
     if session.format == Format::Json {
         let (dataset, outcome) = (dataset.to_string(), Shown(&outcome));
         let with_diff = |comparison: &Comparison| {
@@ -86,7 +88,9 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
         output::print_json(&Report {
             dataset,
             base,
-            changes,
+            changes: reach::changes(&sandbox),
+            labels,
+            restating: restating.as_ref().map(reach::restating_json),
             tables: tables?.iter().map(with_diff).collect(),
             outcome,
         });
@@ -96,6 +100,7 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
         } else if outcome.result().is_err() {
             output::print("**Not everything was built.** Run `datoria sandbox` to see what failed.");
         }
+        restating.iter().for_each(|restating| reach::print_restating(restating, session.format));
         print_comparisons(&tables?, session.format);
     }
     outcome.result()
