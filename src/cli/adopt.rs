@@ -58,7 +58,8 @@ fn report(found: &[(&Node, &Finding)], applied: bool) -> Value {
 fn print(found: &[(&Node, &Finding)], applied: bool) {
     let (mut rows, mut adopted, mut jobs, mut has_doubts) = (Vec::new(), 0, 0, false);
     for (node, finding) in found {
-        let row = |partitions: String, count: String, outcome: String| vec![node.name().into(), partitions, count, outcome];
+        let row =
+            |partitions: String, count: String, outcome: String| vec![node.name().into(), partitions, count, outcome];
         let partitions = match finding {
             Finding::Partitions(partitions) => partitions,
             Finding::Unfit(why) => {

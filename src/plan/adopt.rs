@@ -146,7 +146,8 @@ impl Adopter<'_> {
         let snapshot = |input| Snapshot::of(self.graph, self.request, facts, input);
         let mut snapshots: Vec<_> = node.inputs.iter().map(snapshot).collect();
         // A whole table's age counts from when its rows were written, for `maxAge` and the daily rebuild.
-        let modified = facts.contents.get(&node.table.id).and_then(|it| it.modified).filter(|_| node.axis == Axis::Whole);
+        let modified =
+            facts.contents.get(&node.table.id).and_then(|it| it.modified).filter(|_| node.axis == Axis::Whole);
         let built = modified.and_then(|time| DateTime::from_timestamp(time, 0)).map_or(now, |time| time.min(now));
         let record = |index: i64| {
             let version = Version(mix(mix(self.seed.wrapping_add(job as u64)) ^ index as u64));
@@ -162,5 +163,9 @@ impl Adopter<'_> {
 
 /// When the rows of one execution were last written, in seconds since 1970.
 fn written(node: &Node, index: i64, contents: &Contents) -> Option<i64> {
-    if node.axis == Axis::Whole { contents.modified } else { contents.written.get(&node.axis.partition(index)).copied() }
+    if node.axis == Axis::Whole {
+        contents.modified
+    } else {
+        contents.written.get(&node.axis.partition(index)).copied()
+    }
 }

@@ -64,7 +64,8 @@ impl Impact {
         }
 
         // Inputs and fingerprints both see through views and functions, so only tables pass a change on.
-        let renamed = affected.iter().filter(|(id, impact)| **impact == Self::Renamed && project.statement(id).is_none());
+        let renamed =
+            affected.iter().filter(|(id, impact)| **impact == Self::Renamed && project.statement(id).is_none());
         let mut narrow: Narrow = renamed.map(|(id, _)| (id.clone(), BTreeSet::new())).collect();
         for node in Graph::of(project).0.jobs.into_iter().filter(|node| node.job.operation().is_none()) {
             let (id, cause) = (&node.table.id, affected_input(&node.query, &affected));
@@ -162,7 +163,8 @@ fn is_only_renamed(base: &Project, project: &Project, id: &ObjectId) -> bool {
 }
 
 fn has_same_layout(old: &Table, new: &Table) -> bool {
-    (&old.partitioning, old.time_zone) == (&new.partitioning, new.time_zone) && layout(&old.schema) == layout(&new.schema)
+    (&old.partitioning, old.time_zone) == (&new.partitioning, new.time_zone)
+        && layout(&old.schema) == layout(&new.schema)
 }
 
 fn persistent(id: &UdfId) -> Option<&ObjectId> {

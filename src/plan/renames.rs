@@ -139,7 +139,8 @@ impl Ledger {
         // A former name may have been given to another table since.
         keys.retain(|old, _| inputs.iter().all(|input| key(input) != *old));
         let data: Vec<u8> = keys.into_iter().flat_map(|(old, new)| [old, new]).flatten().collect();
-        let kind = (data != self.table_memo(KEYS).unwrap_or_default()).then(|| NoteKind::Memo { topic: KEYS.into(), data })?;
+        let kind =
+            (data != self.table_memo(KEYS).unwrap_or_default()).then(|| NoteKind::Memo { topic: KEYS.into(), data })?;
         Some(Note { partition: Partition::Whole, about: None, kind })
     }
 }

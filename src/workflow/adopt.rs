@@ -23,7 +23,8 @@ pub async fn plan_or_apply(
 
     let migration = migrate::everything(analysis, &*warehouse).await?;
     let changes = migration.changes.iter().chain(migration.deferred.changes()).filter(|change| alters_rows(change));
-    let misshapen: HashMap<_, _> = changes.filter_map(|change| Some((change.id()?.clone(), change.summary()))).collect();
+    let misshapen: HashMap<_, _> =
+        changes.filter_map(|change| Some((change.id()?.clone(), change.summary()))).collect();
     let mut wanted = request.wanted(graph);
     for (node, _) in graph.jobs.iter().zip(&request.selected).filter(|(_, selected)| **selected) {
         if !node.table.id.is_operation() && wanted.read.iter().all(|table| table.id != node.table.id) {

@@ -66,7 +66,8 @@ pub(super) async fn apply_safe_changes(
     if changes.iter().any(Change::is_breaking) {
         return Err(refusal(&changes));
     }
-    let copies = |change: &&Change| matches!(&change.action, Action::RenameColumns { to, .. } if to.is_renamed_by_copy());
+    let copies =
+        |change: &&Change| matches!(&change.action, Action::RenameColumns { to, .. } if to.is_renamed_by_copy());
     if let Some(change) = changes.iter().find(copies).filter(|_| warehouse.price().is_some()) {
         return Err(Failure::Project(format!(
             "nothing was changed, because BigQuery can do this only by copying the table, and bills a read of all of \
@@ -176,7 +177,8 @@ fn creates_source(project: &Project, change: &Change) -> bool {
 
 fn is_of_table(change: &Change) -> bool {
     use Action::{AlterTable, CreateTable, RebuildTable, Replace};
-    change.is_rename() || matches!(change.action, CreateTable { .. } | AlterTable { .. } | RebuildTable { .. } | Replace { .. })
+    change.is_rename()
+        || matches!(change.action, CreateTable { .. } | AlterTable { .. } | RebuildTable { .. } | Replace { .. })
 }
 
 /// The failure for changes that were not made, because some could lose data.

@@ -91,9 +91,13 @@ pub fn print_restating(restating: &Restating, format: Format) {
         [job.name.clone(), job.partitions.to_string()].into_iter().chain(cost).collect()
     };
     let header = &["job", "partitions to restate", "cost"][..if restating.price.is_some() { 3 } else { 2 }];
-    output::print(&format!("\n{}", markdown::table(format, header, &restating.jobs.iter().map(row).collect::<Vec<_>>())));
+    output::print(&format!(
+        "\n{}",
+        markdown::table(format, header, &restating.jobs.iter().map(row).collect::<Vec<_>>())
+    ));
 
-    let (jobs, partitions) = (output::count(restating.jobs.len(), "job"), output::count(partitions(restating), "partition"));
+    let (jobs, partitions) =
+        (output::count(restating.jobs.len(), "job"), output::count(partitions(restating), "partition"));
     let mut summary = format!("\nAfter a merge, `backfill --changed` restates {partitions} of {jobs}");
     if restating.spared > 0 {
         summary += &format!(", and spares {}", restating.spared);

@@ -32,7 +32,17 @@ fn fields(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Vec<Field>>
 }
 
 fn field(js: Js, depth: usize, allowance: &mut Allowance) -> Option<Field> {
-    let known = js.only(&["name", "type", "mode", "fields", "description", "renamedFrom", "tests", "classifiers", "reclassify"]);
+    let known = js.only(&[
+        "name",
+        "type",
+        "mode",
+        "fields",
+        "description",
+        "renamedFrom",
+        "tests",
+        "classifiers",
+        "reclassify",
+    ]);
     let name = js.get("name").string();
     let ty = js.get("type").of_kind(Kind::Type, "one of BQFieldType's members");
     let kind = ty.and_then(|ty| match ty.get("name").str()? {

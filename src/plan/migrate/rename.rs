@@ -177,7 +177,9 @@ fn add_hints(prefix: &str, from: &[Column], to: &[Column], hints: &mut Vec<Strin
             (None, _) => {
                 let Some(position) = dropped.iter().position(|old| old.ty() == new.ty()) else { continue };
                 let (old, new) = (&dropped.remove(position).name, &new.name);
-                hints.push(format!("if {prefix}{new} is {old} under a new name, `renamedFrom: {old:?}` keeps its values"));
+                hints.push(format!(
+                    "if {prefix}{new} is {old} under a new name, `renamedFrom: {old:?}` keeps its values"
+                ));
             }
         }
     }

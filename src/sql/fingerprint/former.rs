@@ -84,7 +84,8 @@ impl Statement {
             if *formerly.ty(&present.ty()) != before.ty() {
                 return Vec::new();
             }
-            columns.extend(outline.columns.get(&present.name.to_lowercase()).map(|it| (before.name.to_lowercase(), *it)));
+            columns
+                .extend(outline.columns.get(&present.name.to_lowercase()).map(|it| (before.name.to_lowercase(), *it)));
         }
         let second = Outline { rows: outline.rows, columns: columns.into_iter().collect() }.hash();
         vec![second, Walk::new(Edition::First, &supposition).query(query)]

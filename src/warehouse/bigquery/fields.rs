@@ -58,7 +58,9 @@ pub fn new_fields(wanted: &[Column]) -> Value {
 pub fn fields(wanted: &[Column], live: &Value, order: Order) -> Value {
     let old = items(&live["fields"]);
     let position = |column: &Column| {
-        old.iter().position(|field| field["name"].as_str().is_some_and(|name| name.eq_ignore_ascii_case(column.former_name())))
+        old.iter().position(|field| {
+            field["name"].as_str().is_some_and(|name| name.eq_ignore_ascii_case(column.former_name()))
+        })
     };
     let mut placed: Vec<_> = wanted.iter().map(|column| (position(column), column)).collect();
     if order == Order::Live {

@@ -75,7 +75,8 @@ impl BigQuery {
     /// Puts the table's origin in a label, so that it does not hang on the creation time surviving. It also removes the
     /// label that vouches for the table's definition, which a statement cannot update in the same step.
     async fn prepare_rename(&self, real: &ObjectId) -> Reply<()> {
-        let patch = |live: &Value| json!({ "labels": { labels::ORIGIN: labels::origin(live), labels::DEFINITION: null } });
+        let patch =
+            |live: &Value| json!({ "labels": { labels::ORIGIN: labels::origin(live), labels::DEFINITION: null } });
         self.api().amend(&self.api().table_url(real), patch).await
     }
 }

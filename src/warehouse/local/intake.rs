@@ -172,7 +172,8 @@ pub fn versions(connection: &Connection, name: &str, table: &Table) -> Result<BT
         };
         let is_set =
             if field.mode == Mode::Repeated { format!("len({value}) > 0") } else { format!("{value} IS NOT NULL") };
-        let salt = format!("md5_number({})", string(&field.renamed_from.as_ref().unwrap_or(&field.name).to_ascii_lowercase()));
+        let salt =
+            format!("md5_number({})", string(&field.renamed_from.as_ref().unwrap_or(&field.name).to_ascii_lowercase()));
         // It folds the two halves of a NUMERIC into one, so a value that needs the upper half goes by its text.
         let wide = format!("WHEN abs({value}) >= 18446744073 THEN hash(hash({salt}, md5_number({value}::VARCHAR)))");
         let wide = if field.ty() == Type::Numeric { &*wide } else { "" };

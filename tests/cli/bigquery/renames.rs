@@ -22,7 +22,13 @@ fn renamed() -> String {
 /// Does what the statements of a rename do. A renamed table gets a new creation time, to show that none is relied on.
 fn execute(request: &Request, service: &mut Service) {
     let (sql, path) = (request.sql(), |name: &str| format!("p/datasets/d/tables/{name}"));
-    let found = |pattern: &str| Regex::new(pattern).unwrap().captures_iter(sql).map(|it| [it[1].to_owned(), it[2].to_owned()]).collect::<Vec<_>>();
+    let found = |pattern: &str| {
+        Regex::new(pattern)
+            .unwrap()
+            .captures_iter(sql)
+            .map(|it| [it[1].to_owned(), it[2].to_owned()])
+            .collect::<Vec<_>>()
+    };
     if sql.is_empty() || service.jobs.contains_key(request.job_id()) {
         return;
     }
@@ -102,7 +108,10 @@ fn a_rename_survives_a_stop_after_any_of_its_writes() {
             assert_settled(&fake, &["run"]);
             fake.service().deliver("2025-01-02", "corrected");
             let rebuilt = fake.json(&["run"])["executions"].take();
-            assert_eq!([&rebuilt[0]["job"], &rebuilt[1]["job"], &rebuilt[2]], [&json!("totals"), &json!("reader"), &Value::Null]);
+            assert_eq!(
+                [&rebuilt[0]["job"], &rebuilt[1]["job"], &rebuilt[2]],
+                [&json!("totals"), &json!("reader"), &Value::Null]
+            );
             return assert_settled(&fake, &["run"]);
         }
     }
@@ -113,7 +122,11 @@ fn a_refused_rename_stops_the_other_changes_of_its_table() {
     let fake = built();
     fake.recover();
     fake.service().errors = vec![("ALTER TABLE", "invalidQuery", "The table has row access policies")];
-    fake.project.define(&renamed().replace("name: 'sums', renamedFrom: 'totals',", "name: 'totals',").replace("'sum', T.Integer", "'sum', T.Float"));
+    fake.project.define(
+        &renamed()
+            .replace("name: 'sums', renamedFrom: 'totals',", "name: 'totals',")
+            .replace("'sum', T.Integer", "'sum', T.Float"),
+    );
     let before = fake.service().table("totals")["schema"].clone();
     fake.run(&["migrate", "--force"]).exits(1).says("has row access policies");
     let mut service = fake.service();
@@ -137,7 +150,10 @@ fn a_rename_that_copies_the_table_is_left_to_migrate_and_keeps_the_ledger() {
     fake.run(&["migrate"]).ok();
     assert!(fake.service().requests.iter().any(|request| request.sql().contains("datoria_row.day AS date")));
     let live = fake.service().table("totals").clone();
-    assert_eq!([&live["timePartitioning"]["field"], &live["schema"]["fields"][0]["policyTags"]["names"][0]], ["date", "tag"]);
+    assert_eq!(
+        [&live["timePartitioning"]["field"], &live["schema"]["fields"][0]["policyTags"]["names"][0]],
+        ["date", "tag"]
+    );
     assert_settled(&fake, &["run"]);
 }
 

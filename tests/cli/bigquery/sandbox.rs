@@ -216,7 +216,8 @@ fn the_report_names_the_columns_the_new_labels_and_what_is_to_restate() {
     let restating = json!({ "jobs": [job("base"), job("top")], "partitions": 4, "spared": 2, "cost": null });
     assert_eq!(result["restating"], restating);
     let markdown = project.run(&["sandbox", "--to", "2025-01-01", "--format", "markdown"]).ok();
-    let markdown = markdown.says("| p.d.top | reads d.base | text |").says("| PII.Mail | p.d.top.text | p.d.base.note |");
+    let markdown =
+        markdown.says("| p.d.top | reads d.base | text |").says("| PII.Mail | p.d.top.text | p.d.base.note |");
     assert!(!markdown.says("restates 4 partitions of 2 jobs, and spares 2.").stdout.contains("a@"));
     assert_eq!(project.json(&["backfill", "--changed"])["executions"].as_array().unwrap().len(), 4);
 }
@@ -226,8 +227,10 @@ fn a_rename_is_compared_with_the_real_table_and_restates_nothing() {
     let project = Project::new(COLUMNS);
     commit(&project);
     project.run(&["run"]).ok();
-    let renamed = COLUMNS
-        .replace("AS mail`, { columns: { mail: {", "AS email`, { name: 'users', renamedFrom: 'people', columns: { email: { renamedFrom: 'mail',");
+    let renamed = COLUMNS.replace(
+        "AS mail`, { columns: { mail: {",
+        "AS email`, { name: 'users', renamedFrom: 'people', columns: { email: { renamedFrom: 'mail',",
+    );
     project.define(&renamed);
     let result = project.json(&["sandbox"]);
     assert_eq!(spell(&result["changes"], ["object", "columns"]), ["p.d.base []", "p.d.users []"]);

@@ -56,7 +56,11 @@ fn the_first_edit_restates_every_reader_of_adopted_rows() {
 #[test]
 fn only_what_is_selected_and_stored_as_declared_is_adopted() {
     let project = inherited();
-    project.define(&PIPELINE.replace("1 AS w", "1 AS w, 2 AS x").replace("('w', T.Integer)", "('w', T.Integer), BQField('x', T.Integer)"));
+    project.define(
+        &PIPELINE
+            .replace("1 AS w", "1 AS w, 2 AS x")
+            .replace("('w', T.Integer)", "('w', T.Integer), BQField('x', T.Integer)"),
+    );
     let result = project.json("adopt a b --from 2025-01-02", 0);
     assert_eq!(brief(&result["adopted"]), "b 01-02");
     let reason = "it is not stored as it is declared: add column x INT64";

@@ -38,7 +38,11 @@ fn built(source: &str) -> Pipeline {
 #[track_caller]
 fn assert_settled(project: &Pipeline, command: &str) {
     let result = project.json(command, 0);
-    assert_eq!([&result["executions"], &result["changedLogic"], &result["ignoredChanges"]], [&json!([]); 3], "{command}");
+    assert_eq!(
+        [&result["executions"], &result["changedLogic"], &result["ignoredChanges"]],
+        [&json!([]); 3],
+        "{command}"
+    );
 }
 
 /// A correction of the first day must still reach every reader.
@@ -147,7 +151,8 @@ fn a_renamed_source_keeps_its_readers_fresh_and_a_view_can_take_a_former_name() 
         )
     };
     let project = built(&define("source('s', 'day')", "v", ""));
-    let renamed = "source('t', 'day', { renamedFrom: 's', v: BQField('w', T.Integer, 'NULLABLE', { renamedFrom: 'v' }) })";
+    let renamed =
+        "source('t', 'day', { renamedFrom: 's', v: BQField('w', T.Integer, 'NULLABLE', { renamedFrom: 'v' }) })";
     let view = "export const old = BQView({ dataset: ds, name: 's', query: sql`SELECT w AS v, k FROM ${s.allPartitions()}` });";
     project.project.write("t.csv", "k,w\n2025-01-01,3\n2025-01-02,4\n");
     project.define(&define(renamed, "w", view));
@@ -169,9 +174,12 @@ fn a_rename_works_under_another_dataset_and_leaves_the_real_table() {
 #[test]
 fn a_former_name_must_stand_for_one_thing() {
     let table = |name: &str, options: &str, fields: &str| {
-        format!("export const {name} = BQTable({{ dataset: ds, name: '{name}', schema: [BQField('k', T.Date), {fields}], {options} }});")
+        format!(
+            "export const {name} = BQTable({{ dataset: ds, name: '{name}', schema: [BQField('k', T.Date), {fields}], {options} }});"
+        )
     };
-    let field = |name: &str, former: &str| format!("BQField('{name}', T.Date, 'NULLABLE', {{ renamedFrom: '{former}' }}),");
+    let field =
+        |name: &str, former: &str| format!("BQField('{name}', T.Date, 'NULLABLE', {{ renamedFrom: '{former}' }}),");
     for (source, message) in [
         (table("a", "renamedFrom: 'a'", ""), "renamed from its own name"),
         (table("a", "renamedFrom: 'other.a'", ""), "only within its dataset"),

@@ -4,8 +4,8 @@
 
 mod access;
 mod reads;
-mod scripts;
 mod renames;
+mod scripts;
 mod setup;
 mod writes;
 
@@ -101,9 +101,17 @@ impl Doctor {
     /// Runs every check, and hands over each finding as it is made. The dataset is removed whatever happens.
     pub async fn examine(&self, mut report: impl FnMut(Finding)) {
         let mut obstacle = None;
-        let probes = [setup::REQUIRED, setup::ROLES, writes::PROBES, renames::PROBES, scripts::PROBES, reads::PROBES, access::PROBES]
-            .into_iter()
-            .flatten();
+        let probes = [
+            setup::REQUIRED,
+            setup::ROLES,
+            writes::PROBES,
+            renames::PROBES,
+            scripts::PROBES,
+            reads::PROBES,
+            access::PROBES,
+        ]
+        .into_iter()
+        .flatten();
         for (position, probe) in probes.enumerate() {
             let finding = |status, message| Finding { name: probe.name, status, message };
             if let Some(why) = &obstacle {

@@ -108,7 +108,9 @@ impl BigQuery {
         let (ledger, location) = (spell::object(&self.ledger.id), self.open_ledger().await?);
         let [from, to] = [from, to].map(|id| spell::string(&id.to_string()));
         let rest = commas(COLUMNS[1..].iter().map(|(name, _)| (*name).to_owned()));
-        let sql = format!("INSERT INTO {ledger} (table_id, {rest}) SELECT {to}, {rest} FROM {ledger} WHERE table_id = {from}");
+        let sql = format!(
+            "INSERT INTO {ledger} (table_id, {rest}) SELECT {to}, {rest} FROM {ledger} WHERE table_id = {from}"
+        );
         self.jobs.run(&Request::query("ledger", &sql, location)).await.map(drop)
     }
 
