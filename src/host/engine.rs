@@ -20,8 +20,8 @@ use crate::model::Limits;
 const GRACE: Duration = Duration::from_secs(2);
 /// The engine cannot boot in less.
 const SMALLEST_HEAP: u64 = 16 << 20;
-/// About as much as a few thousand jobs take. Below it, collecting cycles costs time and frees little.
-const UNCOLLECTED_BYTES: usize = 48 << 20;
+/// More than a thousand jobs take. Below it, collecting cycles costs time and frees little.
+const UNCOLLECTED_BYTES: usize = 96 << 20;
 /// More than the longest string that V8 can make.
 const V8_ROOM_BYTES: usize = 1 << 30;
 /// As the engine words it.
