@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 FOLDER = Path(sys.argv[1]).resolve()
-os.environ.update(HOME=str(FOLDER), OTEL_SDK_DISABLED="true", DATA_DIR=str(FOLDER / "data"))
+os.environ.update(HOME=str(FOLDER), OTEL_SDK_DISABLED="true", DATA_DIR=str(FOLDER / "data"), CALLER="user:me@example.com")
 
 import duckdb  # noqa: E402
 
@@ -45,10 +45,11 @@ keep_duckdb_offline()
 
 import uvicorn  # noqa: E402
 from local_bigquery import app  # noqa: E402
-from local_bigquery.catalog import datasets, routines, tables  # noqa: E402
+from local_bigquery.catalog import datasets, iam, routines, row_access, tabledata, tables  # noqa: E402
 from local_bigquery.engine import database, types  # noqa: E402
+from local_bigquery.errors import BigQueryError  # noqa: E402
 from local_bigquery.jobs import query as queries  # noqa: E402
-from local_bigquery.models import Table, TableFieldSchema  # noqa: E402
+from local_bigquery.models import Policy, Table, TableFieldSchema  # noqa: E402
 from local_bigquery.sql.rules import information_schema  # noqa: E402
 from local_bigquery.sql.rules import tables as table_rules  # noqa: E402
 from sqlglot import exp  # noqa: E402
@@ -137,6 +138,29 @@ def overwriting(write: Callable[..., bool]) -> Callable[..., bool]:
     return overwrite
 
 
+def with_grantees(get: Callable[[str], Policy]) -> Callable[[str], Policy]:
+    """The IAM policy of a row access policy lists its grantees."""
+
+    def get_policy(resource: str) -> Policy:
+        if "/rowAccessPolicies/" not in resource:
+            return get(resource)
+        members = row_access.get(*resource.split("/")[1::2]).grantees or []
+        return Policy(bindings=[{"role": "roles/bigquery.filteredDataViewer", "members": members}])
+
+    return get_policy
+
+
+def unfiltered(list_rows: Callable[..., Any]) -> Callable[..., Any]:
+    """Only an account with the TRUE filter may list the rows of a table that has row access policies."""
+
+    def list_all(project: str, dataset: str, table: str, *rest: Any) -> Any:
+        if "(TRUE)" not in (row_access.predicate(project, dataset, table) or "(TRUE)").split(" OR "):
+            raise BigQueryError("accessDenied", "Row access policies hide some rows")
+        return list_rows(project, dataset, table, *rest)
+
+    return list_all
+
+
 WRITING = threading.RLock()
 
 
@@ -205,6 +229,7 @@ def main() -> None:
     information_schema.VIEWS["PARTITIONS"] = partitions
     tables.update = thorough(tables.update)
     table_rules._check = sparing_merges(table_rules._check)
+    iam.get, tabledata.list_rows = with_grantees(iam.get), unfiltered(tabledata.list_rows)
     database.connection()
     listener = socket.create_server(("127.0.0.1", 0))
     (FOLDER / "endpoint").write_text(f"http://127.0.0.1:{listener.getsockname()[1]}")

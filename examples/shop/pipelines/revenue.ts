@@ -10,6 +10,7 @@ import {
   TransformationJob,
 } from "@datoria/sdk";
 import { reporting } from "./datasets";
+import { suppliers } from "./privacy";
 import { sales } from "./sales";
 
 const day = BQExpr.ExecutionDate;
@@ -20,6 +21,7 @@ export const dailyRevenue = TransformationJob({
     dataset: reporting,
     name: "daily_revenue",
     description: "Orders and revenue by day and category",
+    grants: { "roles/bigquery.dataViewer": [suppliers] },
     partitioning: BQPartitioning.Day("date"),
     schema: [
       BQField("date", BQFieldType.Date, "REQUIRED"),

@@ -9,7 +9,7 @@ use super::http::{Request, Response};
 
 fn patient() -> Fake {
     let fake = Fake::new(PIPELINE);
-    fake.service().pages = vec![page(&[], []); 20];
+    fake.service().pages = vec![page(&[], []); 30];
     fake.service().rules.bytes_per_execution = Some(0);
     fake
 }

@@ -331,6 +331,11 @@ impl Fake {
         self.service().interceptors.push(Box::new(rule));
     }
 
+    /// The same, and ahead of the earlier rules.
+    pub fn intercept_first(&self, rule: impl FnMut(&Request, &mut Service) -> Option<Response> + Send + 'static) {
+        self.service().interceptors.insert(0, Box::new(rule));
+    }
+
     /// Answers the next `times` requests of this kind so.
     pub fn refuse(&self, mut times: usize, kind: fn(&Request) -> bool, response: Response) {
         self.intercept(move |request, _| {

@@ -1,5 +1,9 @@
 //! What migrations keep, and what they refuse.
 
+mod grants;
+mod iam;
+mod policies;
+
 use serde_json::{Value, json};
 
 use super::fake::{Fake, PIPELINE};

@@ -1,5 +1,6 @@
 //! The local warehouse: what it writes, how it migrates, and what survives a crash.
 
+mod access;
 mod crashes;
 mod format;
 mod migrations;

@@ -76,6 +76,37 @@ fn staged_hours_are_judged_each_alone() {
 
 #[test]
 #[ignore = "needs BigQuery or its emulator"]
+fn access_is_migrated_as_it_is_locally() {
+    let pair = Pair::of("");
+    let account = pair.on("bq", &["query", "SELECT SESSION_USER() AS name"]).ok().json()["rows"][0].take();
+    let account = account.get("name").unwrap_or(&account[0]).as_str().unwrap().to_owned();
+    let me = format!("['{}:{account}']", if account.ends_with(".gserviceaccount.com") { "serviceAccount" } else { "user" });
+    let define = |access: &str, view: &str| {
+        pair.define(&format!(
+            "export const job = FullRefreshJob({{ name: 'j', destination: BQTable({{ dataset: ds, name: 't', {access} }}),
+               query: sql`WITH RECURSIVE r AS (SELECT 1 AS n UNION ALL SELECT n + 1 FROM r WHERE n < 3) SELECT n FROM r` }});
+             export const v = BQView({{ dataset: ds, name: 'v', query: sql`SELECT n FROM ${{job}}`, {view} }});"
+        ));
+    };
+    let migrate = || pair.agree(&["migrate", "--force"], 0, "changes", &["object", "change"]).len();
+    let policy = |name: &str, filter: &str| format!("{{ name: '{name}', grantees: {me}, filter: sql`{filter}` }}");
+    let (grants, some) = (format!("grants: {{ 'roles/bigquery.dataViewer': {me} }}"), policy("some", "n = 1"));
+    define(&format!("{grants}, rowAccessPolicies: [{some}, {}]", policy("every", "TRUE")), "authorizedOn: [ds]");
+    assert_eq!((migrate(), migrate()), (7, 0));
+    pair.run(0);
+    assert_eq!(pair.rows("SELECT n FROM v").len(), 3);
+
+    define(&format!("rowAccessPolicies: [{some}]"), &grants);
+    assert_eq!((migrate(), migrate()), (4, 0));
+    assert_eq!(pair.on("bq", &["query", "SELECT n FROM t"]).ok().json()["rows"].as_array().unwrap().len(), 1);
+    pair.on("bq", &["backfill", "j"]).exits(2).says("hide rows");
+
+    define("primaryKey: ['n']", "");
+    assert_eq!((migrate(), migrate()), (3, 0));
+}
+
+#[test]
+#[ignore = "needs BigQuery or its emulator"]
 fn the_doctor_finds_nothing_amiss() {
     let pair = Pair::of("");
     let result = pair.on("bq", &["doctor"]).json();
