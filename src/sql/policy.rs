@@ -65,6 +65,9 @@ impl Project {
         if !statement.calls.is_empty() {
             return refuse("calls a UDF, which BigQuery does not allow");
         }
+        if statement.execution_grain().is_some() {
+            return refuse("uses the partition of an execution, which only a job has");
+        }
         // That the table's columns are unknown is already reported where it is filled.
         found.retain(|diagnostic| diagnostic.is_error() || !table.is_untyped());
         found.iter_mut().for_each(|diagnostic| diagnostic.message = diagnostic.message.replace(ROW, &table.id.short()));

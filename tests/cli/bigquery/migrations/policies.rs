@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::iam::{Guarded, ME, VIEWER, grant, path, restrict};
-use crate::bigquery::fake::PIPELINE;
+use crate::bigquery::fake::{PIPELINE, page};
 use crate::bigquery::http::Response;
 
 /// `PIPELINE`, in which `totals` is tested, and so staged, and has a grant and two policies.
@@ -112,6 +112,8 @@ fn a_rebuild_may_die_at_any_step_and_keeps_what_others_have_set() {
 #[test]
 fn a_copy_under_dataset_gets_the_policies_and_no_grant() {
     let guarded = Guarded::new(&restricted("total > 9"));
+    // The fake judges the tests of `p.d` only, so it is told that these pass.
+    guarded.fake.service().pages = vec![page(&[("datoria_partition", "DATE")], [])];
     guarded.fake.run(&["run", "--dataset", "p.dev"]).ok();
     assert_never_exposed(&guarded, 1);
     assert_eq!(guarded.policies("p/datasets/dev/tables/totals"), ["eu: total > 9", "writers: TRUE"]);
