@@ -44,7 +44,8 @@ fn the_shop_checks_who_may_read_what() {
     let shop = Project::example("shop");
     let grants = "name: \"reporting\", grants: { 'roles/bigquery.dataViewer': ['group:suppliers@example.com'] },";
     edit(&shop, "pipelines/datasets.ts", "name: \"reporting\",", grants);
-    let policy = "BQTable({ rowAccessPolicies: [{ name: 'all', grantees: ['group:etl@example.com'], filter: sql`TRUE` }],";
+    let policy =
+        "BQTable({ rowAccessPolicies: [{ name: 'all', grantees: ['group:etl@example.com'], filter: sql`TRUE` }],";
     edit(&shop, "pipelines/sales.ts", "BQTable({", policy);
     let check = shop.run(&["check"]).exits(1).says("no_pii_for_suppliers").says("monthly_customers.customer");
     check.says("row_policies_follow_the_rows").says("reporting.daily_revenue");

@@ -37,10 +37,22 @@ fn a_plan_marks_what_widens_and_what_loosens_a_policy() {
     project.run(&["migrate"]).ok();
     let cases: [(&[_], &[&str]); 7] = [
         (&[writers, ("eu", "b A", "region =\n  'EU' -- Europe")], &[]),
-        (&[writers, ("eu", "a c", eu.2)], &["add group:c@example.com to row access policy eu+!", "remove group:b@example.com from row access policy eu"]),
-        (&[writers, ("eu", "a b", "region != 'US'")], &["change row access policy eu from the rows where region = 'EU' to the rows where region != 'US'+!"]),
+        (
+            &[writers, ("eu", "a c", eu.2)],
+            &[
+                "add group:c@example.com to row access policy eu+!",
+                "remove group:b@example.com from row access policy eu",
+            ],
+        ),
+        (
+            &[writers, ("eu", "a b", "region != 'US'")],
+            &["change row access policy eu from the rows where region = 'EU' to the rows where region != 'US'+!"],
+        ),
         (&[("w", "etl", "id > 0"), eu], &["change row access policy w from all rows to the rows where id > 0"]),
-        (&[writers, eu, ("us", "c", "region = ${\"U'S\"}")], &["add row access policy us: group:c@example.com may see the rows where region = \"U'S\"+"]),
+        (
+            &[writers, eu, ("us", "c", "region = ${\"U'S\"}")],
+            &["add row access policy us: group:c@example.com may see the rows where region = \"U'S\"+"],
+        ),
         (&[writers], &["remove row access policy eu!"]),
         (&[], &["remove row access policy eu!", "remove row access policy w+!"]),
     ];
@@ -65,7 +77,8 @@ fn grants_are_recorded_and_stay_out_of_a_copy() {
 
 #[test]
 fn bad_declarations_are_refused() {
-    let function = "const f = BQUdf.Persistent({ dataset: ds, name: 'f', params: [], body: BQUdf.Body.Sql(sql`TRUE`) });";
+    let function =
+        "const f = BQUdf.Persistent({ dataset: ds, name: 'f', params: [], body: BQUdf.Body.Sql(sql`TRUE`) });";
     let other = "const o = BQSourceTable({ dataset: ds, name: 'o', schema: [BQField('id', T.Integer)] });";
     let cases = [
         (table("grants: { dataViewer: ['allUsers'] }"), "\"dataViewer\" is not a role"),
@@ -129,7 +142,10 @@ fn checks_see_the_access_that_reaches_a_table_or_view() {
     ));
     assert_eq!(
         project.rows("SELECT * FROM datoria.grants ORDER BY role"),
-        json!([["p.open.v", "roles/a", "allUsers", "p.open"], ["p.open.v", "roles/b", "domain:example.com", "p.open.v"]])
+        json!([
+            ["p.open.v", "roles/a", "allUsers", "p.open"],
+            ["p.open.v", "roles/b", "domain:example.com", "p.open.v"]
+        ])
     );
     assert_eq!(
         project.rows("SELECT table_id, declared_on FROM datoria.row_access_policies ORDER BY 1"),

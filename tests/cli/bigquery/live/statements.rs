@@ -80,7 +80,8 @@ fn access_is_migrated_as_it_is_locally() {
     let pair = Pair::of("");
     let account = pair.on("bq", &["query", "SELECT SESSION_USER() AS name"]).ok().json()["rows"][0].take();
     let account = account.get("name").unwrap_or(&account[0]).as_str().unwrap().to_owned();
-    let me = format!("['{}:{account}']", if account.ends_with(".gserviceaccount.com") { "serviceAccount" } else { "user" });
+    let me =
+        format!("['{}:{account}']", if account.ends_with(".gserviceaccount.com") { "serviceAccount" } else { "user" });
     let define = |access: &str, view: &str| {
         pair.define(&format!(
             "export const job = FullRefreshJob({{ name: 'j', destination: BQTable({{ dataset: ds, name: 't', {access} }}),

@@ -30,7 +30,10 @@ fn only_the_grants_that_datoria_made_are_revoked() {
     fake.run(&["migrate"]).ok();
     grant(&mut fake.service(), "t", "group:both@example.com");
     fake.project.define(&table(&granted(&["both", "Ours"])));
-    fake.run(&["migrate"]).ok().says("to group:ours@example.com  widens access").says("both@example.com was not made by");
+    fake.run(&["migrate"])
+        .ok()
+        .says("to group:ours@example.com  widens access")
+        .says("both@example.com was not made by");
     guarded.assert_settled();
 
     fake.project.define(&table(""));
@@ -91,7 +94,10 @@ fn a_run_trusts_the_last_migration_and_migrate_looks() {
 
 #[test]
 fn the_grants_of_others_move_from_a_view_to_the_table_that_replaces_it() {
-    let view = format!("export const t = BQView({{ dataset: ds, name: 't', query: sql`SELECT 1 AS n`, {} }});", granted(&["ours"]));
+    let view = format!(
+        "export const t = BQView({{ dataset: ds, name: 't', query: sql`SELECT 1 AS n`, {} }});",
+        granted(&["ours"])
+    );
     let guarded = Guarded::new(&view);
     guarded.fake.run(&["migrate"]).ok();
     grant(&mut guarded.fake.service(), "t", "group:theirs@example.com");

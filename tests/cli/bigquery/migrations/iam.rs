@@ -66,7 +66,9 @@ impl Guarded {
         let mut grants = Vec::new();
         for binding in policy.iter().flat_map(|policy| policy["bindings"].as_array().unwrap()) {
             let role = binding["role"].as_str().unwrap().rsplit('.').next().unwrap();
-            grants.extend(binding["members"].as_array().unwrap().iter().map(|it| format!("{role} {}", it.as_str().unwrap())));
+            grants.extend(
+                binding["members"].as_array().unwrap().iter().map(|it| format!("{role} {}", it.as_str().unwrap())),
+            );
         }
         grants.sort();
         grants
@@ -75,7 +77,9 @@ impl Guarded {
     /// Each policy of the table at this path, as its name and its filter.
     pub fn policies(&self, table: &str) -> Vec<String> {
         let text = |value: &Value| value.as_str().unwrap().to_owned();
-        let line = |it: &Value| format!("{}: {}", text(&it["rowAccessPolicyReference"]["policyId"]), text(&it["filterPredicate"]));
+        let line = |it: &Value| {
+            format!("{}: {}", text(&it["rowAccessPolicyReference"]["policyId"]), text(&it["filterPredicate"]))
+        };
         policies(&self.fake.service(), table).iter().map(line).collect()
     }
 
@@ -98,7 +102,8 @@ pub fn grant(service: &mut Service, table: &str, member: &str) {
 
 /// Adds a policy as another person would.
 pub fn restrict(service: &mut Service, table: &str, name: &str, filter: &str, grantee: &str) {
-    let policy = json!({ "rowAccessPolicyReference": { "policyId": name }, "filterPredicate": filter, "grantees": [grantee] });
+    let policy =
+        json!({ "rowAccessPolicyReference": { "policyId": name }, "filterPredicate": filter, "grantees": [grantee] });
     service.resources.insert(format!("{}/rowAccessPolicies/{name}", path(table)), policy);
 }
 
@@ -109,7 +114,8 @@ fn policies(service: &Service, table: &str) -> Vec<Value> {
 
 fn sees_all(service: &Service, table: &str) -> bool {
     let all = policies(service, table);
-    let is_ours = |it: &Value| it["filterPredicate"] == "TRUE" && it["grantees"].as_array().unwrap().contains(&json!(ME));
+    let is_ours =
+        |it: &Value| it["filterPredicate"] == "TRUE" && it["grantees"].as_array().unwrap().contains(&json!(ME));
     all.is_empty() || all.iter().any(is_ours)
 }
 
@@ -128,7 +134,9 @@ fn answer(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
             let members = &service.resources[path]["grantees"];
             ok(json!({ "bindings": [{ "role": "roles/bigquery.filteredDataViewer", "members": members }] }))
         }
-        (_, _, "getIamPolicy") => ok(service.resources.get(&format!("{table}/iam/policy")).cloned().unwrap_or(json!({ "etag": "0" }))),
+        (_, _, "getIamPolicy") => {
+            ok(service.resources.get(&format!("{table}/iam/policy")).cloned().unwrap_or(json!({ "etag": "0" })))
+        }
         (_, _, "setIamPolicy") => {
             let stored = service.resources.entry(format!("{table}/iam/policy")).or_insert(json!({ "etag": "0" }));
             if stored["etag"] != request.json["policy"]["etag"] {
@@ -137,7 +145,9 @@ fn answer(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
             *stored = json!({ "bindings": request.json["policy"]["bindings"], "etag": format!("{}+", stored["etag"]) });
             ok(stored.clone())
         }
-        ("GET", [.., "rowAccessPolicies"], _) if request.query.contains_key("maxResults") => invalid("Unknown parameter"),
+        ("GET", [.., "rowAccessPolicies"], _) if request.query.contains_key("maxResults") => {
+            invalid("Unknown parameter")
+        }
         ("GET", [.., "rowAccessPolicies"], _) => {
             let mut all = policies(service, &table);
             all.iter_mut().for_each(|policy| _ = policy.as_object_mut().unwrap().remove("grantees"));
@@ -157,7 +167,9 @@ fn answer(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
                 _ => ok(service.resources.insert(key, request.json.clone()).unwrap_or(json!({}))),
             }
         }
-        ("DELETE", [.., "rowAccessPolicies", _], _) if policies(service, &table).len() == 1 && request.query["force"] != "true" => {
+        ("DELETE", [.., "rowAccessPolicies", _], _)
+            if policies(service, &table).len() == 1 && request.query["force"] != "true" =>
+        {
             invalid("It is the last policy")
         }
         ("GET", [_, _, "tables", _, "data"], _) if sees_all(service, &table) => ok(json!({})),
@@ -171,7 +183,9 @@ fn answer(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
             if is_conditional && request.query.get("accessPolicyVersion").is_none_or(|version| version != "3") {
                 return invalid("The dataset has conditional bindings");
             }
-            watch.voided.retain(|view| !request.json["access"].to_string().contains(&format!("\"tableId\":\"{view}\"")));
+            watch
+                .voided
+                .retain(|view| !request.json["access"].to_string().contains(&format!("\"tableId\":\"{view}\"")));
             let json = serde_json::from_str(&request.json.to_string().replace(VIEWER, "READER")).unwrap();
             Some(service.answer(&Request { json, ..request.clone() }))
         }
@@ -192,9 +206,13 @@ fn submit(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
     }
     let named: Vec<_> = sql.split('`').skip(1).step_by(2).map(path_of).collect();
     let loaded = [&configuration["load"], &configuration["query"]].map(|job| &job["destinationTable"]);
-    let loaded = loaded.iter().find_map(|id| Some(format!("p/datasets/{}/tables/{}", id["datasetId"].as_str()?, id["tableId"].as_str()?)));
+    let loaded = loaded
+        .iter()
+        .find_map(|id| Some(format!("p/datasets/{}/tables/{}", id["datasetId"].as_str()?, id["tableId"].as_str()?)));
     let is_write = ["MERGE", "INSERT", "CREATE OR REPLACE TABLE"].iter().any(|start| sql.starts_with(start));
-    if let Some(table) = loaded.or(named.first().filter(|_| is_write).cloned()).filter(|it| !it.contains("datoria_ledger")) {
+    if let Some(table) =
+        loaded.or(named.first().filter(|_| is_write).cloned()).filter(|it| !it.contains("datoria_ledger"))
+    {
         if !sees_all(service, &table) {
             return Some(Response::error(403, "accessDenied", "A write needs the TRUE filter"));
         }
@@ -202,7 +220,11 @@ fn submit(request: &Request, service: &mut Service, watch: &mut Watch) -> Option
         watch.filled.insert(table.clone());
         watch.ever_filled.insert(table);
     }
-    if sql.starts_with("ALTER TABLE") && named.iter().any(|it| service.resources.get(it).is_some_and(|it| it["tableConstraints"]["primaryKey"].is_object())) {
+    if sql.starts_with("ALTER TABLE")
+        && named
+            .iter()
+            .any(|it| service.resources.get(it).is_some_and(|it| it["tableConstraints"]["primaryKey"].is_object()))
+    {
         return Some(Response::error(400, "invalidQuery", "The table has a primary key"));
     }
     if sql.contains("RENAME TO") {

@@ -125,10 +125,12 @@ fn a_copy_under_dataset_gets_the_policies_and_no_grant() {
 
 #[test]
 fn a_refused_policy_keeps_rows_and_grants_away() {
-    let seed = "export const seed = BQTable({ dataset: ds, name: 'seed', data: 'seed.csv', schema: [BQField('n', T.Integer)],
+    let seed =
+        "export const seed = BQTable({ dataset: ds, name: 'seed', data: 'seed.csv', schema: [BQField('n', T.Integer)],
         rowAccessPolicies: [{ name: 'all', grantees: ['user:me@example.com'], filter: sql`TRUE` }] });";
     for source in [restricted("total > 9"), seed.to_owned()] {
-        let open = "const open = BQDataset({ project: 'p', name: 'd', location: 'EU', grants: { 'roles/x': ['allUsers'] } });";
+        let open =
+            "const open = BQDataset({ project: 'p', name: 'd', location: 'EU', grants: { 'roles/x': ['allUsers'] } });";
         let guarded = Guarded::new(&format!("{open}{}", source.replace("dataset: ds", "dataset: open")));
         guarded.fake.project.write("seed.csv", "n\n1\n");
         guarded.fake.intercept_first(|request, _| {
