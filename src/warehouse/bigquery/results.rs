@@ -59,6 +59,7 @@ impl Jobs {
     ) -> Reply<Vec<(String, Type)>> {
         let (api, first) = (&self.api, self.url("queries", id));
         let first = with_query(&with_query(&first, "formatOptions.useInt64Timestamp", "true"), "maxResults", PAGE_ROWS);
+        let first = with_query(&first, "prettyPrint", "false");
         let (mut url, mut columns, mut seen, mut progress) = (first.clone(), Vec::new(), 0_u64, Instant::now());
         loop {
             let page: Page = api.get(&url).await?;

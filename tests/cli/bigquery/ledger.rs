@@ -1,6 +1,6 @@
 //! How much of the ledger is downloaded and kept, and that the released format still opens.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::billing::since_2024;
 use super::fake::{Fake, PIPELINE};
@@ -10,10 +10,16 @@ const ALL: usize = 369 + 1;
 
 /// The rows of the ledger that a plan downloads, and the partitions that it would build.
 fn plan(fake: &Fake) -> (usize, usize) {
-    let before = fake.service().downloaded;
     let planned = fake.json(&["run", "--plan"])["executions"].as_array().unwrap().len();
+    let bundles = last_reply(fake)["rows"].take();
+    let lines = |bundle: &Value| bundle["f"][10]["v"].as_str().unwrap().lines().count();
+    (bundles.as_array().unwrap().iter().map(lines).sum(), planned)
+}
+
+/// The answer to the last query of the ledger.
+fn last_reply(fake: &Fake) -> Value {
     let service = fake.service();
-    (service.downloaded - before - service.partitions.len(), planned)
+    service.read_ledger(service.requests.iter().rfind(|request| request.sql().contains("known_id")).unwrap().sql())
 }
 
 #[test]
@@ -63,7 +69,7 @@ fn superseded_rows_are_removed_by_a_run_but_not_by_a_plan() {
 
 #[test]
 #[ignore = "takes minutes: it fills a ledger with 219,000 records"]
-fn an_idle_run_of_two_hundred_tables_over_three_years_downloads_a_row_for_each() {
+fn an_idle_run_of_two_hundred_tables_over_three_years_downloads_a_row_or_two_for_each() {
     let more = "export const more = Array.from({ length: 199 }, (_, n) =>
                   TransformationJob({ ...job, name: 'j' + n, destination: BQTable({ ...totals, name: 't' + n }) }));";
     let fake = Fake::new(&(PIPELINE.replace("Day(2025, 1, 1)", "Day(2022, 1, 5)") + more));
@@ -77,14 +83,26 @@ fn an_idle_run_of_two_hundred_tables_over_three_years_downloads_a_row_for_each()
         service.ledger.extend(records.iter().map(|row| [&subject[..], &row[2..]].concat()));
     }
     drop(service);
-    assert_eq!([plan(&fake), plan(&fake)], [(219_000 + 200, 0), (200, 0)]);
+    let download = |records: usize| {
+        let before = fake.service().downloaded;
+        assert_eq!(plan(&fake), (records, 0));
+        let rows = fake.service().downloaded - before;
+        let bytes = last_reply(&fake).to_string().len();
+        println!("{records} records in {rows} rows and {bytes} bytes");
+        (rows - fake.service().partitions.len(), bytes)
+    };
+    // Without a copy on this machine, each table gives a bundle of its records and one of its memo.
+    let (rows, bytes) = download(219_000 + 200);
+    assert!(rows == 400 && bytes < 20_000_000);
+    let (rows, bytes) = download(200);
+    assert!(rows == 200 && bytes < 100_000);
 }
 
 /// `format1.json` is the state in which release 0.1.0 left the stand-in: three days built, the second built again after
 /// a correction, and a backfill of the third that failed.
 #[test]
 fn a_ledger_of_the_first_release_opens_whole() {
-    let saved: serde_json::Value = serde_json::from_str(include_str!("format1.json")).unwrap();
+    let saved: Value = serde_json::from_str(include_str!("format1.json")).unwrap();
     let fake = Fake::new(PIPELINE);
     let mut service = fake.service();
     service.resources = serde_json::from_value(saved["resources"].clone()).unwrap();

@@ -118,10 +118,17 @@ impl Service {
                 [sum(u64::MAX).to_string(), continues.to_string(), surplus.to_string(), all.len().to_string()];
             let wanted =
                 live.iter().enumerate().filter(|(rank, row)| *rank == 0 || !continues || turn(row) > known_turn);
-            rows.extend(wanted.map(|(_, row)| [&row[..11], &summary.clone().map(Value::from)].concat()));
+            let mut bundles = BTreeMap::<_, Vec<String>>::new();
+            for (_, row) in wanted {
+                let line = [2, 4, 5, 6, 9].map(|column| row[column].as_str().unwrap_or("~")).join(" ");
+                bundles.entry([0, 1, 3, 7, 8, 10].map(|column| row[column].as_str())).or_default().push(line);
+            }
+            rows.extend(bundles.into_iter().map(|(shared, lines)| {
+                let summary = summary.clone().map(Value::from);
+                [&shared.map(|cell| json!(cell))[..], &summary[..], &[json!(lines.join("\n"))][..]].concat()
+            }));
         }
-        let types = "STRING STRING INTEGER STRING STRING INTEGER INTEGER INTEGER BOOLEAN STRING STRING \
-                     INTEGER BOOLEAN INTEGER INTEGER";
+        let types = "STRING STRING STRING INTEGER BOOLEAN STRING INTEGER BOOLEAN INTEGER INTEGER STRING";
         page(&columns(types), rows)
     }
 }

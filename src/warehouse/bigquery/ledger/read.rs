@@ -18,6 +18,10 @@ use crate::warehouse::bigquery::{BigQuery, labels};
 const TABLES_PER_QUERY: usize = 2000;
 /// All but `written_at`.
 const READ_COLUMNS: usize = COLUMNS.len() - 1;
+/// Stands for NULL in a line of a bundle.
+const NULL: &str = "~";
+/// A bundle ends after about this much text, which is well within the size of a row and of a reply.
+const BUNDLE_BYTES: usize = 1 << 20;
 /// A table's superseded rows are removed once they are most of its rows, unless it has no more than this in all.
 const FEW_ROWS: i64 = 1000;
 
@@ -34,7 +38,10 @@ struct Reading<'a> {
 
 /// For each key, the row that counts. Of a table whose known rows are unchanged, it gives only those of later turns.
 ///
-/// Each table that has rows gives at least one, which carries its checksum, and by how many its superseded rows outnumber
+/// A reply spends most of its bytes on framing cells and on values that repeat. So the rows that agree in `shared` come
+/// as one *bundle*, with a line of text for each. `unbundle` undoes that.
+///
+/// Each table that has rows gives at least one bundle, which carries its checksum, and by how many its superseded rows outnumber
 /// the others. The checksum is over `written_at`, so it changes when a row of an old turn is added late, and when
 /// any is removed.
 fn query(ledger: &ObjectId, tables: &[(&str, u64, i64)]) -> String {
@@ -43,7 +50,7 @@ fn query(ledger: &ObjectId, tables: &[(&str, u64, i64)]) -> String {
         format!("STRUCT({} AS known_id, {turn} AS known_turn, {checksum} AS known_checksum)", spell::string(name))
     });
     let weight = "1 + MOD(UNIX_MICROS(written_at), 1000000007)";
-    format!(
+    let rows = format!(
         "SELECT {names}, checksum, continues, all_rows - 2 * COUNT(*) OVER (PARTITION BY table_id) AS surplus, all_rows
 FROM (
   SELECT {names}, known_turn,
@@ -59,7 +66,31 @@ QUALIFY turn > known_turn OR NOT continues OR ROW_NUMBER() OVER (PARTITION BY ta
         commas(known),
         spell::object(ledger),
         commas(tables.iter().map(|(name, ..)| spell::string(name))),
+    );
+    let shared = "table_id, origin, kind, logic, provisional, message, checksum, continues, surplus, all_rows";
+    let cells = ["turn", "partition_id", "version", "built_at", "inputs"];
+    let line = cells.map(|name| format!("IFNULL(CAST({name} AS STRING), '{NULL}')")).join(", ' ', ");
+    format!(
+        "SELECT {shared}, STRING_AGG(line, '\\n') AS lines
+FROM (
+  SELECT *, SUM(LENGTH(line)) OVER (PARTITION BY table_id ORDER BY origin, kind, partition_id) AS line_end
+  FROM (SELECT {shared}, partition_id, CONCAT({line}) AS line FROM (
+{rows}
+  ))
+)
+GROUP BY {shared}, DIV(line_end, {BUNDLE_BYTES})"
     )
+}
+
+/// The row of the ledger, from `origin` to `message`, for one line of a bundle. `shared` is from `origin` to `message`.
+fn unbundle(shared: &[Value], line: &str) -> Option<[Value; READ_COLUMNS - 1]> {
+    let [origin, kind, logic, provisional, message] = <&[Value; 5]>::try_from(shared).ok()?.clone();
+    // Only the last cell can have a space in it.
+    let [turn, partition, version, built_at, inputs] = <[&str; 5]>::try_from(Vec::from_iter(line.splitn(5, ' '))).ok()?;
+    let text = |cell: &str| if cell == NULL { Value::Null } else { Value::String(cell.to_owned()) };
+    let number = |cell: &str| if cell == NULL { Some(Value::Null) } else { cell.parse().ok().map(Value::Int64) };
+    let (turn, version, built_at) = (number(turn)?, number(version)?, number(built_at)?);
+    Some([origin, turn, kind, text(partition), version, built_at, logic, provisional, text(inputs), message])
 }
 
 impl BigQuery {
@@ -79,7 +110,7 @@ impl BigQuery {
                     readings.iter().map(|(name, it)| (name.as_str(), it.known.turn, it.known.checksum)).collect();
                 known.sort_unstable();
                 let sql = query(&self.ledger.id, &known);
-                let visit = |row: Vec<Value>| self.take_row(&mut readings, &row).ok_or_else(|| self.damaged());
+                let visit = |row: Vec<Value>| self.take_bundle(&mut readings, &row).ok_or_else(|| self.damaged());
                 self.jobs.each_row(&Request::query("ledger", &sql, location), visit).await?;
             }
             for Reading { table, origin, fresh, changed, .. } in readings.into_values() {
@@ -94,11 +125,10 @@ impl BigQuery {
         Ok(ledgers)
     }
 
-    /// `None` if the row is damaged.
-    fn take_row(&self, readings: &mut HashMap<String, Reading<'_>>, row: &[Value]) -> Option<()> {
-        let (row, summary) = row.split_at_checked(READ_COLUMNS)?;
-        let [Value::String(name), _, Value::Int64(turn), ..] = row else { return None };
-        let (reading, turn) = (readings.get_mut(name)?, turn.unsigned_abs());
+    /// `None` if a row is damaged.
+    fn take_bundle(&self, readings: &mut HashMap<String, Reading<'_>>, bundle: &[Value]) -> Option<()> {
+        let [Value::String(name), cells @ .., Value::String(lines)] = bundle else { return None };
+        let (reading, (shared, summary)) = (readings.get_mut(name)?, cells.split_at_checked(5)?);
         let (have, rows) = reading.fresh.get_or_insert_with(|| {
             let (mut have, mut rows) = (None, Excerpt::default());
             if let [Value::Int64(checksum), Value::Bool(continues), Value::Int64(surplus), Value::Int64(all)] = summary
@@ -115,8 +145,15 @@ impl BigQuery {
             }
             (have, rows)
         });
-        rows.turn = rows.turn.max(turn);
-        if have.is_some_and(|have| turn <= have) { Some(()) } else { rows.push(&row[1..]) }
+        for line in lines.lines() {
+            let row = unbundle(shared, line)?;
+            let Value::Int64(turn) = row[1] else { return None };
+            rows.turn = rows.turn.max(turn.unsigned_abs());
+            if have.is_none_or(|have| turn.unsigned_abs() > have) {
+                rows.push(&row)?;
+            }
+        }
+        Some(())
     }
 
     fn copy_path(&self, table: &ObjectId) -> PathBuf {
