@@ -1,6 +1,6 @@
 //! Runs a job that fills its whole table, and narrows the plan once it is known what the table then holds.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::attempt::Published;
@@ -125,7 +125,9 @@ async fn judge(runner: &Runner<'_>, tests: Option<&TableTests>, staged: &Arc<Tab
     let Some(tests) = tests else { return Ok(judged) };
     // The partitions are published together, so they are judged together: a key must be unique across them.
     let staged = Arc::new(Table { partitioning: Partitioning::Unpartitioned, ..Table::clone(staged) });
+    let broken_tests = judged.broken_tests.insert(BTreeSet::new());
     for finding in tests.judge(runner.project, runner.warehouse, &staged).await? {
+        broken_tests.insert(finding.test);
         match finding.severity {
             Severity::Error => judged.refused.entry(Partition::Whole).or_default().push(finding.message),
             Severity::Warning => judged.warnings.push((Partition::Whole, finding.message)),

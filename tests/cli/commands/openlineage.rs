@@ -13,14 +13,20 @@ fn run(project: &Project, url: &str, args: &[&str]) -> Outcome {
     Outcome::of(command.env("OPENLINEAGE_URL", url).env("OPENLINEAGE_API_KEY", "s3cret"))
 }
 
-#[test]
-fn each_job_starts_and_ends_with_its_lineage_rows_and_tests() {
+/// Its URL, and what it has been sent.
+fn collector() -> (String, Arc<Mutex<Vec<Request>>>) {
     let requests = Arc::new(Mutex::new(Vec::<Request>::new()));
     let kept = requests.clone();
     let url = serve(move |request| {
         kept.lock().unwrap().push(request);
         Response::Text(200, "")
     });
+    (url, requests)
+}
+
+#[test]
+fn each_job_starts_and_ends_with_its_lineage_rows_and_tests() {
+    let (url, requests) = collector();
     let outcome = run(&pipeline("2025-01-01,1\n2025-01-02,-77\n"), &url, &["--dataset", "p.copy"]).exits(1);
     assert!(!outcome.stderr.contains("s3cret"));
 
@@ -47,6 +53,19 @@ fn each_job_starts_and_ends_with_its_lineage_rows_and_tests() {
         failed["inputs"][1]["inputFacets"]["dataQualityAssertions"]["assertions"],
         json!([{ "assertion": "minimum", "name": "d.a.x: minimum", "success": false, "severity": "error", "column": "x" }])
     );
+}
+
+#[test]
+fn a_table_that_is_filled_whole_has_its_test_results_too() {
+    let project = Project::new(
+        "export const job = FullRefreshJob({ name: 'whole', query: sql`SELECT -1 AS x`,
+           destination: BQTable({ dataset: ds, name: 'whole', columns: { x: { tests: [expect.notNull(), expect.minimum(0)] } } }) });",
+    );
+    let (url, requests) = collector();
+    run(&project, &url, &[]).exits(1);
+    let end = &requests.lock().unwrap()[1].json;
+    let assertions = end["inputs"][0]["inputFacets"]["dataQualityAssertions"]["assertions"].as_array().unwrap();
+    assert_eq!(assertions.iter().map(|it| &it["success"]).collect::<Vec<_>>(), [true, false]);
 }
 
 #[test]
