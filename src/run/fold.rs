@@ -8,50 +8,100 @@ use super::whole;
 use crate::model::{Fragment, Partition, Rows, Value};
 use crate::plan::facts::{Facts, Ledger, Note, NoteKind, Record};
 use crate::plan::{Graph, JobIndex, Log, Memory, Node, Request, Snapshot, Update};
-use crate::sql::{Folding, Pass, Project, Statement, Trust};
+use crate::sql::{Folding, Pass, Project, Statement};
 use crate::testing::TableTests;
 use crate::warehouse::{Error, Result};
+
+/// How often the log is surveyed for one write, if it keeps changing in between.
+const MOST_SURVEYS: usize = 4;
 
 pub async fn attempt(run: &JobRun<'_>, tests: Option<&TableTests>, record: &Record) -> Result<Published> {
     let (runner, node) = (run.runner, run.node);
     let unknown = || Error::Invalid(format!("the columns of the log of `{}` are not known", node.name()));
     let log = Log::of(node, runner.request.now).ok_or_else(unknown)?;
-    let folding = log.folding;
     let memory = usable_memory(node, &run.ledger, runner.request, run.job);
     // A mark means that a write may have happened without its record, or that a restatement did not finish.
     let is_marked = run.ledger.is_marked(Partition::Whole);
     if memory.is_none() && !runner.request.forced[run.job] && !runner.request.isolated {
         refuse_loss(run, &log, is_marked).await?;
     }
+    let name = log.folding.log.id.short();
+    let missed = memory.as_ref().and_then(|memory| log.missed(memory)).map(|first| {
+        format!("partitions of {name} from {first} on expired before this job read them: any rows they had are missing")
+    });
 
-    let mut update = Update::new(&log, &run.snapshots, runner.facts, memory, is_marked);
+    let mut suspect: Option<Partition> = None;
+    for _ in 0..MOST_SURVEYS {
+        let mut update = Update::new(&log, &run.snapshots, runner.facts, memory.clone(), is_marked);
+        suspect.into_iter().for_each(|first| update.suspect(first));
+        let pass = survey(run, log.folding, &mut update).await?;
+        let doubts = doubts(run, log.folding, &update, &pass).await?;
+        match write(run, log.folding, &pass, tests, &update.memory.added_to(record)).await {
+            Err(Error::Query(why)) if why.contains(Folding::UNSEALED) => {
+                tracing::debug!(job = node.name(), "{}", Folding::UNSEALED);
+                suspect = suspect.into_iter().chain(pass.partitions.map(|(first, _)| first)).min();
+            }
+            Ok(mut published) if published.refused.is_empty() => {
+                published.warnings.extend(missed.into_iter().chain(doubts).map(|doubt| (Partition::Whole, doubt)));
+                return Ok(published);
+            }
+            outcome => return outcome,
+        }
+    }
+    Err(Error::Query(format!(
+        "{name} had other rows each of the {MOST_SURVEYS} times that it was read, so nothing was written: either its \
+         old rows are being changed, or it is a view whose `key`, `orderBy` or `deleted` is not repeatable"
+    )))
+}
+
+/// Asks what has changed in the log, and decides what to read of it.
+async fn survey(run: &JobRun<'_>, folding: &Folding, update: &mut Update<'_>) -> Result<Pass> {
+    // A debug build checks the seals on every warehouse, as an assertion that the job's memory is true.
+    let is_shared = run.runner.warehouse.is_shared() || cfg!(debug_assertions);
     let (first, deletions) = update.survey();
     update.learn(&ask(run, &folding.survey(first, &deletions)).await?.rows).map_err(Error::Query)?;
-    let mut pass = update.pass();
-    if let (Trust::OlderThan(since), false) = (&pass.trust, folding.is_history)
-        && count(run, &folding.withdrawn(&pass, since)).await? > 0
+    if let Some(withdrawn) = folding.withdrawn(&update.pass(is_shared))
+        && count(run, &withdrawn).await? > 0
     {
         update.distrust();
-        pass = update.pass();
     }
+    let pass = update.pass(is_shared);
     let partitions = pass.partitions.map_or("none".to_owned(), |(first, last)| format!("{first}..{last}"));
-    tracing::debug!(job = node.name(), partitions, "reading the log");
-    let unexplained = match update.ambiguous().and_then(|(oldest, newest)| folding.unexplained(&pass, &oldest, &newest))
-    {
-        Some(query) => count(run, &query).await?,
-        None => 0,
-    };
+    tracing::debug!(job = run.node.name(), partitions, "reading the log");
+    Ok(pass)
+}
 
-    let mut published = write(run, folding, &pass, tests, &update.memory.added_to(record)).await?;
-    if unexplained > 0 && published.refused.is_empty() {
-        let message = format!(
-            "kept {unexplained} of the changes that {} no longer has: they are as old as its expired rows, so they may \
-             have expired and not been withdrawn",
-            folding.log.id.short()
-        );
-        published.warnings.push((Partition::Whole, message));
+/// Says where the table may come to differ from what the whole log would give, because some of that has expired.
+async fn doubts(run: &JobRun<'_>, folding: &Folding, update: &Update<'_>, pass: &Pass) -> Result<Vec<String>> {
+    let log = folding.log.id.short();
+    let questions = [
+        (
+            update.ambiguous().and_then(|(oldest, newest)| folding.unexplained(pass, &oldest, &newest)),
+            format!("kept a row that {log} no longer has, which may have expired or been withdrawn"),
+        ),
+        (folding.revived(pass), format!("added a late row, though a newer deletion may have expired in {log}")),
+        (
+            folding.orphaned(pass).filter(|_| update.has_doubts()),
+            format!("removed a withdrawn row, and the one before it may have expired in {log}"),
+        ),
+        (folding.rewritten(pass), format!("changed old versions, and later changes may have expired in {log}")),
+    ];
+    let mut doubts = Vec::new();
+    for (query, what) in questions {
+        let Some(query) = query else { continue };
+        if let Some([Value::Int64(keys), Value::String(key)]) = ask(run, &query).await?.rows.first().map(Vec::as_slice)
+        {
+            let which = if *keys == 1 { format!("the key {key}") } else { format!("{keys} keys, such as {key}") };
+            doubts.push(format!("for {which}: {what}"));
+        }
     }
-    Ok(published)
+    doubts.extend(update.redeleted.filter(|_| pass.expired.is_some()).map(|partition| {
+        format!(
+            "the deletions in {log} {partition} have changed: if one was withdrawn, its key may stay deleted, as the \
+             row before it may have expired"
+        )
+    }));
+    Ok(doubts)
 }
 
 /// Changes only the rows that it has to, if the warehouse can do that and no test needs to see the whole table first.

@@ -132,6 +132,11 @@ pub trait Warehouse: Schemas + Send + Sync {
         Ok(())
     }
 
+    /// Whether others can write to it while a run goes on.
+    fn is_shared(&self) -> bool {
+        false
+    }
+
     /// How many jobs to run at once, unless `--concurrency` says.
     fn concurrency(&self) -> usize;
 

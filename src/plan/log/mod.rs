@@ -14,7 +14,7 @@ mod update;
 
 use std::collections::BTreeMap;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
 
 use mark::Mark;
@@ -29,14 +29,26 @@ use super::snapshot::{Snapshot, mix};
 use crate::model::{Partition, PartitionExpr, Selector};
 use crate::sql::Folding;
 
+/// The warehouse expires partitions by its own clock, which goes on during a run. So a partition that is found empty
+/// this shortly before its time has expired, and was not withdrawn.
+const EXPIRY_MARGIN: TimeDelta = TimeDelta::hours(6);
+
 /// A stored format, in postcard's encoding. Another format needs another variant in `inputs`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Memory {
-    /// A digest of the tables that a view joins to every partition of the log.
+    /// A digest of the tables that a view joins to every partition of the log, and of the day if it reads the clock.
     context: u64,
     partitions: BTreeMap<i64, Folded>,
-    /// The last partition that expired after its rows were folded in, and the newest row of any such partition.
-    expired: Option<(i64, Mark)>,
+    expired: Option<Lapsed>,
+}
+
+/// The partitions that expired after their rows were folded in.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Lapsed {
+    last: i64,
+    newest: Mark,
+    /// For a merge: their newest deletion.
+    deletion: Option<Mark>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +66,8 @@ struct Extent {
     newest: Mark,
     /// For a merge: the newest deletion, and a checksum of them all.
     deletions: Option<(Mark, i64)>,
+    /// The warehouse's own hash of the partition's key, `oldest` and `deletions`.
+    seal: i64,
 }
 
 impl Memory {
@@ -66,6 +80,16 @@ impl Memory {
         let inputs = inputs::with_memory(record.inputs.clone(), &postcard::to_stdvec(self).unwrap_or_default());
         Record { inputs, ..*record }
     }
+
+    fn expire(&mut self, index: i64, rows: Extent) {
+        let own = Lapsed { last: index, newest: rows.newest, deletion: rows.deletions.map(|(newest, _)| newest) };
+        self.expired = Some(match self.expired.take() {
+            None => own,
+            Some(Lapsed { last, newest, deletion }) => {
+                Lapsed { last: last.max(index), newest: newest.max(own.newest), deletion: deletion.max(own.deletion) }
+            }
+        });
+    }
 }
 
 /// A table whose partitions make up those of the log: the log itself, or a table under it if it is a view.
@@ -76,6 +100,8 @@ struct Feed<'a> {
     window: (&'a PartitionExpr, &'a PartitionExpr),
     /// Its partitions before this one have expired.
     alive: i64,
+    /// Those before this one will have expired once `EXPIRY_MARGIN` has passed.
+    lasting: i64,
 }
 
 pub struct Log<'a> {
@@ -85,6 +111,8 @@ pub struct Log<'a> {
     feeds: Vec<Feed<'a>>,
     /// The inputs of which any row may matter to any partition.
     joined: Vec<usize>,
+    /// The UTC day, if the log is a view whose rows can change with the time alone.
+    day: Option<i64>,
 }
 
 impl<'a> Log<'a> {
@@ -100,10 +128,13 @@ impl<'a> Log<'a> {
             };
             let table = &node.inputs[input].table;
             let axis = Axis::of(&table.partitioning);
-            let alive = axis.oldest_alive(table.partition_expiration, now).unwrap_or(i64::MIN);
-            feeds.push(Feed { input, axis, window: (from, to), alive });
+            let [alive, lasting] = [Some(now), now.checked_add_signed(EXPIRY_MARGIN)]
+                .map(|time| axis.oldest_alive(table.partition_expiration, time?))
+                .map(|oldest| oldest.unwrap_or(i64::MIN));
+            feeds.push(Feed { input, axis, window: (from, to), alive, lasting });
         }
-        Some(Self { node, folding, axis: Axis::of(&folding.log.partitioning), feeds, joined })
+        let day = node.query.drift().map(|_| now.timestamp().div_euclid(86_400));
+        Some(Self { node, folding, axis: Axis::of(&folding.log.partitioning), feeds, joined, day })
     }
 
     /// Whether partitions of the log ever expire.
@@ -116,12 +147,22 @@ impl<'a> Log<'a> {
         // Other logic may have had other feeds, so any feed's expiry counts.
         let mut held = memory.partitions.iter().filter(|(_, folded)| folded.rows.is_some()).map(|(index, _)| *index);
         let last = held.rfind(|index| self.expired_feeds(*index) != 0);
-        let last = self.axis.partition(last.max(memory.expired.as_ref().map(|(last, _)| *last))?);
+        let last = self.axis.partition(last.max(memory.expired.as_ref().map(|expired| expired.last))?);
         let (table, log, job) = (self.node.table.id.short(), self.folding.log.id.short(), self.node.name());
         Some(format!(
             "rebuilding {table} would lose the rows that came from {log} up to {last}, which have expired there; \
              to rebuild it all the same, run `datoria backfill {job} --force`"
         ))
+    }
+
+    /// The partition after the last that the job has read, if it has expired since. Any rows that it had are lost.
+    pub fn missed(&self, memory: &Memory) -> Option<Partition> {
+        let last = memory.partitions.keys().next_back().copied().max(memory.expired.as_ref().map(|it| it.last))?;
+        (self.expired_feeds(last + 1) != 0).then(|| self.axis.partition(last + 1))
+    }
+
+    fn is_expiring(&self, index: i64) -> bool {
+        self.feeds.iter().any(|feed| self.window(feed, index).first < feed.lasting)
     }
 
     /// The partitions of a feed that one partition of the log reads.

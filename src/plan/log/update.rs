@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::NaiveTime;
 
 use super::mark::Mark;
-use super::{Extent, Folded, Log, Memory};
+use super::{Extent, Folded, Lapsed, Log, Memory};
 use crate::model::{Partition, Value};
 use crate::plan::facts::Facts;
 use crate::plan::{Snapshot, Span, mix};
@@ -28,6 +28,12 @@ pub struct Update<'a> {
     changed: BTreeMap<i64, Option<Extent>>,
     /// The table is not trusted at all, apart from what came from expired partitions.
     is_afresh: bool,
+    /// Nothing that `memory` says of the log can be relied on, so all of it is surveyed.
+    is_unknown: bool,
+    /// From this partition on, the log has changed since its versions were read, so those do not show where.
+    suspect: Option<i64>,
+    /// A partition in which the deletions that a merge had folded in are no longer the same.
+    pub redeleted: Option<Partition>,
 }
 
 impl<'a> Update<'a> {
@@ -38,13 +44,13 @@ impl<'a> Update<'a> {
         let has_expired = |index: &i64, folded: &mut Folded| log.expired_feeds(*index) & folded.feeds != 0;
         let expired: Vec<_> = memory.partitions.extract_if(.., has_expired).collect();
         for (index, rows) in expired.into_iter().filter_map(|(index, folded)| Some((index, folded.rows?))) {
-            let (last, newest) = memory.expired.take().unwrap_or((index, rows.newest.clone()));
-            memory.expired = Some((last.max(index), newest.max(rows.newest)));
+            memory.expire(index, rows);
         }
 
-        let context = log.joined.iter().fold(0, |digest, input| mix(digest) ^ snapshots[*input].digest(Span::ALL));
+        let day = log.day.map_or(0, i64::cast_unsigned);
+        let context = log.joined.iter().fold(day, |digest, input| mix(digest) ^ snapshots[*input].digest(Span::ALL));
         let mut versions = log.versions(snapshots, facts);
-        if let Some((versions, (last, _))) = versions.as_mut().zip(memory.expired.as_ref()) {
+        if let Some((versions, Lapsed { last, .. })) = versions.as_mut().zip(memory.expired.as_ref()) {
             // A view's partition may expire bit by bit. What is left of it has been folded in already.
             versions.retain(|index, (_, feeds)| index > last || log.expired_feeds(*index) & *feeds != *feeds);
         }
@@ -58,8 +64,19 @@ impl<'a> Update<'a> {
         for index in versions.iter().flat_map(BTreeMap::keys).filter(|index| !memory.partitions.contains_key(index)) {
             changed.entry(*index).or_default();
         }
-        let is_afresh = is_afresh || is_new || !is_comparable || versions.is_none();
-        Self { log, memory, versions, changed, is_afresh }
+        let is_unknown = is_new || !is_comparable || versions.is_none();
+        let is_afresh = is_afresh || is_unknown;
+        Self { log, memory, versions, changed, is_afresh, is_unknown, suspect: None, redeleted: None }
+    }
+
+    /// Has the survey look at every partition from `first` on, after a write has found a broken seal there.
+    pub fn suspect(&mut self, first: Partition) {
+        self.suspect = self.log.axis.exact(first);
+    }
+
+    fn suspects(&self) -> impl Iterator<Item = (&i64, &Option<Extent>)> {
+        let from = self.suspect.into_iter().flat_map(|first| self.memory.partitions.range(first..));
+        from.map(|(index, folded)| (index, &folded.rows))
     }
 
     /// The arguments of `Folding::survey`.
@@ -67,10 +84,11 @@ impl<'a> Update<'a> {
         let (axis, ty) = (self.log.axis, self.log.folding.order_type());
         // Even with no change, the newest partition is looked at, and with it the rows that are in no partition.
         let first = self.changed.keys().next().or(self.memory.partitions.keys().next_back());
-        let earlier = self.changed.iter().filter_map(|(index, rows)| {
+        let first = first.into_iter().chain(&self.suspect).min().filter(|_| !self.is_unknown);
+        let earlier = self.changed.iter().chain(self.suspects()).filter_map(|(index, rows)| {
             Some((axis.partition(*index), rows.as_ref()?.deletions.as_ref()?.0.value(&ty)))
         });
-        (first.filter(|_| !self.is_afresh).map(|first| axis.partition(*first)), earlier.take(MOST_ASKED).collect())
+        (first.map(|first| axis.partition(*first)), earlier.take(MOST_ASKED).collect())
     }
 
     /// Takes the rows of the survey. The error says what is wrong with the log.
@@ -78,7 +96,7 @@ impl<'a> Update<'a> {
         let (axis, folding) = (self.log.axis, self.log.folding);
         let mut found = BTreeMap::new();
         for row in survey {
-            let [key, oldest, newest, deletion, checksum, earlier] = &row[..] else { continue };
+            let [key, oldest, newest, deletion, checksum, earlier, seal] = &row[..] else { continue };
             let Some(index) = self.index(key) else {
                 // BigQuery gives a streamed row its ingestion time only later, and its partition's version then changes.
                 if folding.log.pseudo_column().is_some() {
@@ -91,15 +109,27 @@ impl<'a> Update<'a> {
             let marks = Mark::of(oldest).zip(Mark::of(newest));
             let (oldest, newest) = marks.ok_or_else(|| format!("`orderBy` has the value {}", oldest.text()))?;
             let deletions = Mark::of(deletion).zip(number(checksum));
-            found.insert(index, (Extent { oldest, newest, deletions }, number(earlier)));
+            let seal = number(seal).unwrap_or_default();
+            found.insert(index, (Extent { oldest, newest, deletions, seal }, number(earlier)));
             if !self.memory.partitions.contains_key(&index) {
                 self.changed.entry(index).or_default();
             }
         }
+        let seal = |index: &i64| found.get(index).map(|(rows, _)| rows.seal);
+        let broken = self.suspects().filter(|(index, rows)| rows.as_ref().map(|rows| rows.seal) != seal(index));
+        for index in broken.map(|(index, _)| *index).collect::<Vec<_>>() {
+            self.changed.insert(index, self.memory.partitions.remove(&index).and_then(|folded| folded.rows));
+        }
+        let has_expired = |index: &i64, _: &mut Option<Extent>| seal(index).is_none() && self.log.is_expiring(*index);
+        for (index, rows) in self.changed.extract_if(.., has_expired).collect::<Vec<_>>() {
+            rows.into_iter().for_each(|rows| self.memory.expire(index, rows));
+        }
         for (index, before) in &self.changed {
             let (rows, earlier) = found.remove(index).unzip();
-            let deletions = before.as_ref().and_then(|before| before.deletions.as_ref());
-            self.is_afresh |= deletions.is_some_and(|(_, checksum)| earlier.flatten() != Some(*checksum));
+            let checksum = |rows: &Option<Extent>| rows.as_ref()?.deletions.as_ref().map(|(_, checksum)| *checksum);
+            if checksum(before).is_some() && ![checksum(&rows), earlier.flatten()].contains(&checksum(before)) {
+                (self.is_afresh, self.redeleted) = (true, Some(axis.partition(*index)));
+            }
             let version = self.versions.as_ref().and_then(|versions| versions.get(index)).copied();
             if folding.has_snapshots && version.is_some() && rows.is_none() {
                 let (log, partition) = (folding.log.id.short(), axis.partition(*index));
@@ -138,14 +168,20 @@ impl<'a> Update<'a> {
         before().map(|rows| &rows.oldest).min().zip(before().map(|rows| &rows.newest).max())
     }
 
+    /// Whether a partition that the table was made from has changed or gone.
+    pub fn has_doubts(&self) -> bool {
+        self.doubted().is_some()
+    }
+
     /// The span in which a row that the log lacks may as well have expired as have been withdrawn.
     pub fn ambiguous(&self) -> Option<(Value, Value)> {
-        let ((oldest, newest), (_, expired)) = self.doubted().zip(self.memory.expired.as_ref())?;
+        let ((oldest, newest), Lapsed { newest: expired, .. }) = self.doubted().zip(self.memory.expired.as_ref())?;
         let ty = self.log.folding.order_type();
         (oldest <= expired).then(|| (oldest.value(&ty), newest.min(expired).value(&ty)))
     }
 
-    pub fn pass(&self) -> Pass {
+    /// `is_shared` says that others may write the log during the run.
+    pub fn pass(&self, is_shared: bool) -> Pass {
         let (axis, folding, ty) = (self.log.axis, self.log.folding, self.log.folding.order_type());
         let filled = || self.memory.partitions.iter().filter_map(|(index, it)| Some((*index, it.rows.as_ref()?)));
         let has_changed = |index: &i64| self.changed.contains_key(index);
@@ -165,14 +201,27 @@ impl<'a> Update<'a> {
             Some(cut) => Trust::OlderThan(cut.value(&ty)),
             None => Trust::Everything,
         };
-        let matters =
-            |(_, newest): &&(i64, Mark)| reads_all || !folding.has_snapshots && cut.is_some_and(|cut| newest >= cut);
-        let expired = self.memory.expired.as_ref().filter(matters);
+        let is_reached = |mark: &Mark| reads_all || !folding.has_snapshots && since.is_some_and(|since| mark >= since);
+        let expired = self.memory.expired.as_ref().filter(|expired| is_reached(&expired.newest)).map(|expired| {
+            let deletion = expired.deletion.as_ref().filter(|deletion| is_reached(deletion));
+            let unchecked = filled().filter(|(index, rows)| has_changed(index) && Some(&rows.oldest) <= deletion);
+            Expired {
+                last: axis.partition(expired.last),
+                newest: expired.newest.value(&ty),
+                deletion: deletion.map(|deletion| deletion.value(&ty)),
+                unchecked: unchecked.map(|(index, _)| axis.partition(index)).collect(),
+            }
+        });
+        let read = || filled().skip_while(|partition| !is_needed(partition)).map(|(_, rows)| rows);
+        let deletions = read().filter_map(|rows| Some(&rows.deletions.as_ref()?.0));
         Pass {
             partitions: partitions.map(|((first, _), (last, _))| (axis.partition(first), axis.partition(last))),
             since: since.filter(|_| !reads_all).map(|since| since.value(&ty)),
             trust,
-            expired: expired.map(|(last, newest)| Expired { last: axis.partition(*last), newest: newest.value(&ty) }),
+            expired,
+            // A log without versions is read whole each time, so no later run goes by this one's survey.
+            seal: (is_shared && self.versions.is_some()).then(|| read().fold(0, |seal, rows| seal ^ rows.seal)),
+            newest_deletion: deletions.max().map(|newest| newest.value(&ty)),
         }
     }
 

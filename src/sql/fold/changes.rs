@@ -13,6 +13,7 @@ use crate::sql::spell::{self, commas, identifier};
 impl Folding {
     /// The log's rows of which `filter` is true, as changes. With `as_stored`, they have the destination's types.
     pub(super) fn logged(&self, filter: &str, as_stored: bool) -> String {
+        let partition = spell::partition_key(&self.log, "datoria_row");
         let refusal = |(field, option): (&Field, &str)| {
             let value = qualified(field);
             let (test, what) = match field.ty() {
@@ -21,7 +22,7 @@ impl Folding {
             };
             let log = self.log.id.short();
             let complaint = format!("a row of {log} has {what} in `{}`, which the job's `{option}` names", field.name);
-            format!("\n    WHEN {test} THEN ERROR({})", spell::string(&complaint))
+            format!("\n    WHEN {test} THEN ERROR(CONCAT({}, {}))", spell::string(&complaint), whereabouts(&partition))
         };
         let checked =
             self.key.iter().map(|field| (field, "key")).chain(self.order.iter().map(|field| (field, "orderBy")));
@@ -33,7 +34,6 @@ impl Folding {
             let conformed = conform(&qualified(field), &field.ty(), &wanted, 0);
             (if as_stored { conformed.clone() } else { qualified(field) }, conformed)
         });
-        let partition = spell::partition_key(&self.log, "datoria_row");
         let select = self.change(values, self.order.iter().map(qualified), &deleted, &partition);
         format!("{select}\nFROM {LOG} AS datoria_row\nWHERE {filter}")
     }
@@ -106,11 +106,40 @@ impl Folding {
         format!("SELECT\n  {}", items.join(",\n  "))
     }
 
+    /// The changes that `pass` takes from the log, in the destination's types.
+    pub(super) fn taken(&self, pass: &Pass) -> String {
+        let logged = self.logged(&self.selection(pass), true);
+        let Some(Expired { deletion: Some(deletion), unchecked, .. }) = &pass.expired else { return logged };
+        // An earlier run has seen these rows. If their key is not in the table, a deletion has outranked them.
+        let (keys, order, deletion) = (self.keys(), self.order_name(0), self.literal(deletion));
+        let unchecked = match &unchecked[..] {
+            [] => String::new(),
+            some => format!(" OR {PARTITION} IN ({})", commas(some.iter().copied().map(spell::partition))),
+        };
+        format!(
+            "SELECT datoria_change.* FROM (\n{logged}\n) AS datoria_change\n\
+             LEFT JOIN (SELECT {keys}, TRUE AS datoria_is_held FROM {DESTINATION} AS datoria_row) USING ({keys})\n\
+             WHERE datoria_is_held OR {DELETED} OR {order} > {deletion}{unchecked}"
+        )
+    }
+
+    /// True of the log's rows that `pass` reads.
     pub(super) fn selection(&self, pass: &Pass) -> String {
-        let Some((first, last)) = pass.partitions else { return "FALSE".to_owned() };
         let since = pass.since.as_ref().zip(self.order.first());
         let since = since.map(|(since, order)| format!(" AND {} >= {}", qualified(order), self.literal(since)));
-        spell::partition_filter(&self.log, "datoria_row", first, last) + &since.unwrap_or_default()
+        self.surveyed(pass) + &since.unwrap_or_default()
+    }
+
+    /// True of the rows in the partitions of `pass`, but for the deletions that have been appended since the survey.
+    pub(super) fn surveyed(&self, pass: &Pass) -> String {
+        let Some((first, last)) = pass.partitions else { return "FALSE".to_owned() };
+        let filter = spell::partition_filter(&self.log, "datoria_row", first, last);
+        let is_bounded = pass.seal.is_some() && !self.is_history;
+        let Some((deleted, order)) = self.deleted.as_ref().zip(self.order.first()).filter(|_| is_bounded) else {
+            return filter;
+        };
+        let known = pass.newest_deletion.as_ref().map(|it| format!(" OR {} <= {}", qualified(order), self.literal(it)));
+        format!("{filter} AND ({} IS NOT TRUE{})", qualified(deleted), known.unwrap_or_default())
     }
 
     /// Whether a row of the destination, whose first `orderBy` value is `order`, may be from an expired partition.
@@ -128,7 +157,7 @@ impl Folding {
         column.is_some_and(|field| self.stored_type(field) == field.ty())
     }
 
-    fn stored_type(&self, field: &Field) -> Type {
+    pub(super) fn stored_type(&self, field: &Field) -> Type {
         find(&self.output, &field.name).unwrap_or(field).ty()
     }
 
@@ -151,6 +180,11 @@ impl Folding {
 
 pub fn qualified(field: &Field) -> String {
     format!("datoria_row.{}", identifier(&field.name))
+}
+
+/// The end of an error's message, which names the partition of the row at fault.
+pub fn whereabouts(partition: &str) -> String {
+    format!("IFNULL(CONCAT(', in the partition ', CAST({partition} AS STRING)), '')")
 }
 
 fn has_equality(ty: &Type) -> bool {

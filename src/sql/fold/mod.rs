@@ -1,9 +1,12 @@
 //! `MergeJob` and `HistoryJob` as SQL. Each means one query over its whole log, which is analysed like a user's own.
 //!
 //! This file checks the options against the log and the destination. `text` writes that query, and the variants of it
-//! that a run uses to read only a part of the log. `plan::log` decides which part.
+//! that a run uses to read only a part of the log. `plan::log` decides which part, from the answers to `survey`, and
+//! `expiry` finds the keys for which the rest of the log would have mattered.
 
 mod changes;
+mod expiry;
+mod survey;
 mod text;
 
 use std::sync::Arc;

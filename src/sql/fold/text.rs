@@ -2,11 +2,11 @@
 //!
 //! Whatever part of the log a run reads, the query over its `changes` is the one that the job means.
 
-use super::changes::{conform, qualified};
+use super::changes::{conform, qualified, whereabouts};
 use super::{Folding, find};
 use crate::model::{
-    Dependency, Field, Fragment, Invalidation, ObjectId, Partition, Partitioning, Piece, PieceKind, Selector,
-    VALID_FROM, VALID_TO, Value,
+    Dependency, Field, Fragment, Invalidation, ObjectId, Partition, Piece, PieceKind, Selector, VALID_FROM, VALID_TO,
+    Value,
 };
 use crate::sql::spell::{self, commas, identifier};
 
@@ -27,6 +27,10 @@ pub struct Pass {
     pub trust: Trust,
     /// Rows of the destination that may have come from these partitions stay, whether or not they are trusted.
     pub expired: Option<Expired>,
+    /// Set if others may write the log meanwhile: the XOR of the seals that the survey gave the partitions to read.
+    pub seal: Option<i64>,
+    /// With a seal, a merge leaves the deletions that are newer than this to its next run. `None` leaves all of them.
+    pub newest_deletion: Option<Value>,
 }
 
 /// Which rows of the destination are known to stand for rows that the log still has.
@@ -44,6 +48,10 @@ pub struct Expired {
     pub last: Partition,
     /// Their newest row.
     pub newest: Value,
+    /// For a merge: their newest deletion, if the pass reads rows that are as old. The table has no trace of it.
+    pub deletion: Option<Value>,
+    /// The partitions that may have rows which no earlier run has held against that deletion.
+    pub unchecked: Vec<Partition>,
 }
 
 impl Folding {
@@ -54,26 +62,43 @@ impl Folding {
 
     /// All rows of the destination after `pass`, in exactly its types.
     pub fn rows(&self, pass: &Pass) -> Fragment {
-        let (logged, held) = (self.logged(&self.selection(pass), true), self.held(pass, false));
-        self.fragment(&self.fold(&logged, held.as_deref(), self.closed(pass).as_deref()))
+        let rows = self.fold(&self.taken(pass), self.held(pass, false).as_deref(), self.closed(pass).as_deref());
+        self.fragment(&(rows + &self.guard(pass).unwrap_or_default()))
     }
 
     /// The same result as `rows`, in two parts: a query that identifies the destination's rows which may change, and
     /// the rows that take their place. `None` if any row may change.
     pub fn patch(&self, pass: &Pass) -> Option<(Fragment, Fragment)> {
         let held = self.held(pass, false).filter(|_| pass.trust != Trust::Nothing)?;
-        let (logged, keys) = (self.logged(&self.selection(pass), true), self.keys());
-        let (outdated, held) = match self.closed(pass) {
-            Some(closed) => {
-                let open = format!("({closed}) IS NOT TRUE");
-                (format!("SELECT {keys}, {VALID_FROM} FROM {DESTINATION} AS datoria_row WHERE {open}"), held)
+        let (logged, keys) = (self.taken(pass), self.keys());
+        let since = pass.since.as_ref().map(|since| self.literal(since));
+        let mut touched = format!("SELECT DISTINCT {keys} FROM (\n{logged}\n)");
+        let only_touched = |rows: &str, touched: &str| {
+            format!("SELECT datoria_held.* FROM (\n{rows}\n) AS datoria_held JOIN ({touched}) USING ({keys})")
+        };
+        let (outdated, held) = match (self.closed(pass), since) {
+            (Some(closed), since) => {
+                let open = format!(
+                    "SELECT {keys}, {VALID_FROM} FROM {DESTINATION} AS datoria_row WHERE ({closed}) IS NOT TRUE"
+                );
+                // Any other key's versions stay as they are, unless a snapshot deletes it by leaving it out.
+                touched.extend(since.map(|since| {
+                    format!(
+                        "\nUNION DISTINCT\nSELECT {keys} FROM {DESTINATION} AS datoria_row \
+                         WHERE {VALID_FROM} >= {since} OR {VALID_TO} >= {since}"
+                    )
+                }));
+                match self.has_snapshots {
+                    true => (open, held),
+                    false => (only_touched(&open, &touched), only_touched(&held, &touched)),
+                }
             }
-            // A merge's row for a key can change only if the pass reads something for that key.
-            None => {
-                let read = format!("SELECT DISTINCT {keys} FROM (\n{logged}\n)");
-                let held =
-                    format!("SELECT datoria_held.* FROM (\n{held}\n) AS datoria_held JOIN ({read}) USING ({keys})");
-                (read, held)
+            // A merge's row for a key can change only if the pass reads something for that key. It can stay only if
+            // it is as new as what is read.
+            (None, since) => {
+                let rivals = since.map(|since| format!("{held} AND datoria_row.{} >= {since}", self.order_name(0)));
+                let held = only_touched(&rivals.unwrap_or(held), &touched);
+                (touched, held)
             }
         };
         Some((self.fragment(&outdated), self.fragment(&self.fold(&logged, Some(&held), None))))
@@ -89,77 +114,13 @@ impl Folding {
         }
     }
 
-    /// A row for each partition of the log from `first` on: its key, its oldest and newest row, its newest deletion, a
-    /// checksum of its deletions, and a checksum of those that are no newer than what `earlier` gives for it.
-    pub fn survey(&self, first: Option<Partition>, earlier: &[(Partition, Value)]) -> Fragment {
-        let column = format!("datoria_row.{}", identifier(self.log.partitioning.column().unwrap_or_default()));
-        let from = |first, last| spell::partition_filter(&self.log, "datoria_row", first, last);
-        let filter = match (&self.log.partitioning, first) {
-            // A row that is in no partition has to be found, so that it can be refused.
-            (Partitioning::IntegerRange { start, .. }, Some(first)) => {
-                format!("{column} >= {} OR {column} < ({start}) OR {column} IS NULL", spell::partition(first))
-            }
-            (Partitioning::Time { .. }, Some(first)) => format!("({}) OR {column} IS NULL", from(first, end(first))),
-            (_, Some(first)) => from(first, end(first)),
-            (_, None) => "TRUE".to_owned(),
-        };
-        let order = self.order_name(0);
-        let deletion = format!("FARM_FINGERPRINT(TO_JSON_STRING(STRUCT({}, {})))", self.keys(), self.orders(""));
-        let checksum = |condition: &str| match self.deleted {
-            Some(_) if !self.is_history => format!("BIT_XOR(DISTINCT IF({DELETED}{condition}, {deletion}, NULL))"),
-            _ => "CAST(NULL AS INT64)".to_owned(),
-        };
-        let arm = |(partition, newest): &(Partition, Value)| {
-            format!(" WHEN {} THEN {}", spell::partition(*partition), self.literal(newest))
-        };
-        let known = match earlier {
-            [] => " AND FALSE".to_owned(),
-            _ => format!(" AND {order} <= CASE {PARTITION}{} END", earlier.iter().map(arm).collect::<String>()),
-        };
-        self.fragment(&format!(
-            "SELECT {PARTITION}, MIN({order}) AS oldest, MAX({order}) AS newest, \
-             MAX(IF({DELETED}, {order}, NULL)) AS deletion,\n  {} AS deletions,\n  {} AS earlier\n\
-             FROM (\n{}\n)\nGROUP BY 1",
-            checksum(""),
-            checksum(&known),
-            self.logged(&filter, false)
-        ))
-    }
-
-    /// For a merge: counts the keys that `pass` would drop only because it reads nothing for them. Their rows were
-    /// withdrawn, so an older row elsewhere in the log may now be the latest.
-    pub fn withdrawn(&self, pass: &Pass, since: &Value) -> Fragment {
-        let (order, since) = (self.order_name(0), self.literal(since));
-        let expired = pass.expired.as_ref().map(|expired| self.is_expired(&format!("datoria_row.{order}"), expired));
-        let doubted = format!("datoria_row.{order} >= {since} AND NOT ({})", expired.as_deref().unwrap_or("FALSE"));
-        let rows = format!("SELECT {} FROM {DESTINATION} AS datoria_row WHERE {doubted}", self.keys());
-        self.unmatched(&rows, pass, &self.keys(), &format!("{order} >= {since}"))
-    }
-
-    /// Counts the changes from `oldest` to `newest` that `pass` keeps and the log lacks, and of which nothing says
-    /// whether they expired or were withdrawn. `None` if the destination always says.
-    pub fn unexplained(&self, pass: &Pass, oldest: &Value, newest: &Value) -> Option<Fragment> {
-        let held = self.held(pass, true).filter(|_| self.is_history || !self.stores_partition())?;
-        let (order, oldest, newest) = (self.order_name(0), self.literal(oldest), self.literal(newest));
-        let columns = format!("{}, {order}", self.keys());
-        let rows = format!("SELECT {columns} FROM (\n{held}\n) WHERE {order} BETWEEN {oldest} AND {newest}");
-        Some(self.unmatched(&rows, pass, &columns, "TRUE"))
-    }
-
     /// Counts the rows of the destination.
     pub fn size(&self) -> Fragment {
         self.fragment(&format!("SELECT COUNT(*) AS n FROM {DESTINATION} AS datoria_row"))
     }
 
-    fn unmatched(&self, rows: &str, pass: &Pass, columns: &str, condition: &str) -> Fragment {
-        let logged = self.logged(&self.selection(pass), false);
-        self.fragment(&format!(
-            "SELECT COUNT(*) AS n FROM (\n({rows})\nEXCEPT DISTINCT\n(SELECT {columns} FROM (\n{logged}\n) WHERE {condition})\n)"
-        ))
-    }
-
     /// `closed` picks the versions of a history that are copied as they are.
-    fn fold(&self, logged: &str, held: Option<&str>, closed: Option<&str>) -> String {
+    pub(super) fn fold(&self, logged: &str, held: Option<&str>, closed: Option<&str>) -> String {
         let (keys, moment) = (self.keys(), self.order_name(0));
         let changes = match held {
             _ if self.has_snapshots => self.snapshots(logged, held),
@@ -238,19 +199,20 @@ impl Folding {
         };
         let complaint = format!("two rows in one partition of {} differ, but have the same ", self.log.id.short());
         format!(
-            "WHERE TRUE\nQUALIFY CASE\n  WHEN {}\n    AND ({})\n  THEN ERROR(CONCAT({}, TO_JSON_STRING(STRUCT({}, {}))))\n  \
+            "WHERE TRUE\nQUALIFY CASE\n  WHEN {}\n    AND ({})\n  THEN ERROR(CONCAT({}, TO_JSON_STRING(STRUCT({}, {})), {}))\n  \
              ELSE {kept}\nEND\nWINDOW datoria_newest AS (PARTITION BY {} ORDER BY {}, {PARTITION} DESC)",
             tied.map(same).collect::<Vec<_>>().join("\n    AND "),
             any(others.map(|column| differs(&column, "datoria_newest"))),
             spell::string(&(complaint + "`key` and `orderBy`: ")),
             self.keys(),
             commas(self.order.iter().enumerate().map(named)),
+            whereabouts(PARTITION),
             self.keys(),
             self.orders(" DESC"),
         )
     }
 
-    fn orders(&self, direction: &str) -> String {
+    pub(super) fn orders(&self, direction: &str) -> String {
         commas((0..self.order.len()).map(|position| self.order_name(position) + direction))
     }
 
@@ -262,7 +224,7 @@ impl Folding {
         spell::literal(order, &self.order_type())
     }
 
-    fn fragment(&self, sql: &str) -> Fragment {
+    pub(super) fn fragment(&self, sql: &str) -> Fragment {
         // The table must follow its log, whatever the reads inside a view say about changes.
         let invalidation = Some(Invalidation::AfterChange);
         let read =
@@ -278,11 +240,6 @@ impl Folding {
         }
         Fragment(pieces.into())
     }
-}
-
-/// The last partition on the calendar, of the same grain as `partition`.
-fn end(partition: Partition) -> Partition {
-    partition.grain().and_then(|grain| Partition::new(grain, *grain.numbers().end())).unwrap_or(partition)
 }
 
 /// Whether a row's value differs from that of the row before it.

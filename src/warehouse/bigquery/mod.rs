@@ -283,6 +283,10 @@ impl Warehouse for BigQuery {
         Ok(self.check_room(table, built, fresh).await.map_err(ApiError::of_one_table)?)
     }
 
+    fn is_shared(&self) -> bool {
+        true
+    }
+
     fn concurrency(&self) -> usize {
         AT_ONCE
     }

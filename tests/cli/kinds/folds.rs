@@ -1,6 +1,6 @@
 //! What a `MergeJob` and a `HistoryJob` read, refuse and keep. `model` holds their rows against random logs.
 
-use super::Story;
+use super::{Story, text};
 
 /// `fold(MergeJob, name, job?, table?)` folds the log, which has the options `LOG_OPTIONS`.
 const LOG: &str = "const source = BQSourceTable({ dataset: ds, name: 'log', localData: 'log.csv', LOG_OPTIONS \
@@ -64,9 +64,12 @@ fn a_null_or_a_tie_fails_the_job_and_changes_nothing() {
     story.log(good);
     story.cli("run").ok();
     for (bad, complaint) in [
-        ("2,,2,b,", "a row of d.log has NULL in `id`, which the job's `key` names"),
+        ("2,,2,b,", "a row of d.log has NULL in `id`, which the job's `key` names, in the partition 2025-01-02"),
         ("2,1,,b,", "a row of d.log has NULL in `n`, which the job's `orderBy` names"),
-        ("2,1,2,b, 2,1,2,c, 2,1,3,d,", r#"differ, but have the same `key` and `orderBy`: {"id":1,"n":2}"#),
+        (
+            "2,1,2,b, 2,1,2,c, 2,1,3,d,",
+            r#"differ, but have the same `key` and `orderBy`: {"id":1,"n":2}, in the partition 2025-01-02"#,
+        ),
         ("2,1,2,b, 2,1,2,b,true", "differ, but have the same"),
     ] {
         story.log(&format!("{good} {bad}"));
@@ -148,8 +151,65 @@ fn a_row_that_may_have_expired_or_been_withdrawn_is_kept_with_a_warning() {
     story.log("6,2,5,a, 6,3,6,a,");
     story.cli("run").ok();
     story.log("6,3,6,a,");
-    story.cli("run").ok().says("kept 1 of the changes that d.log no longer has");
+    story.cli("run").ok().says(r#"for the key {"id":2}: kept a row that d.log no longer has"#);
     assert_eq!(story.latest(), ["1 a", "2 a", "3 a"]);
+}
+
+#[test]
+fn an_expired_deletion_still_holds_and_what_cannot_be_known_is_said() {
+    let mut story = Story::new(&source(EXPIRING, BOTH));
+    let mut warnings = |day: u32, rows: &str| {
+        story.now = format!("2025-01-0{day}");
+        story.log(rows);
+        let result = story.cli("run --format json").ok().json();
+        let spell = |it: &serde_json::Value| format!("{} {}", text(&it["job"]), text(&it["message"]));
+        let mut warnings: Vec<_> = result["warnings"].as_array().unwrap().iter().map(spell).collect();
+        warnings.sort();
+        (warnings, story.latest())
+    };
+    let (said, rows) = warnings(4, "1,1,19,,true 1,2,18,,true 1,3,17,a, 3,1,15,a, 4,3,40,b,");
+    assert_eq!((said, rows), (vec![], vec!["3 b".to_owned()]));
+
+    // The withdrawal has the merge read key 1's late row again, now without the deletion that outranks it.
+    let (said, rows) = warnings(5, "3,1,15,a, 4,4,41,a,");
+    assert_eq!(rows, ["4 a"]);
+    assert_eq!(said.len(), 1, "{said:?}");
+    assert!(said[0].starts_with(r#"latest for the key {"id":3}: removed a withdrawn row"#), "{said:?}");
+
+    let (said, rows) = warnings(6, "3,1,15,a, 4,4,41,a, 5,2,16,a, 5,5,50,a,");
+    assert_eq!(rows, ["2 a", "4 a", "5 a"]);
+    assert_eq!(said.len(), 2, "{said:?}");
+    assert!(said[0].starts_with(r#"latest for the key {"id":2}: added a late row"#), "{said:?}");
+    assert!(said[1].starts_with(r#"versions for the key {"id":2}: changed old versions"#), "{said:?}");
+}
+
+#[test]
+fn partitions_that_expire_unread_are_named_and_one_that_expires_early_keeps_its_rows() {
+    let mut story = Story::new(&source(EXPIRING, "export const job = fold(MergeJob, 'latest');"));
+    story.now = "2025-01-03".to_owned();
+    story.log("1,1,10,a, 2,2,20,a,");
+    story.cli("run").ok();
+    story.now = "2025-01-04T23:59".to_owned();
+    story.log("2,2,20,a,");
+    assert!(!story.cli("run").ok().stderr.contains("warning"));
+    story.now = "2025-01-09".to_owned();
+    story.log("3,3,30,a, 8,4,80,a,");
+    story.cli("run").ok().says("partitions of d.log from 2025-01-03 on expired before this job read them");
+    assert_eq!(story.latest(), ["1 a", "2 a", "4 a"]);
+}
+
+#[test]
+fn a_log_that_reads_the_clock_is_read_again_each_day() {
+    let jobs = "const view = BQView({ dataset: ds, name: 'due', partitioning: BQPartitioning.Day('day'), \
+        query: sql`SELECT * FROM ${source.allPartitions()} WHERE n <= EXTRACT(DAY FROM CURRENT_DATE())` }); \
+        export const job = fold(MergeJob, 'latest', { source: view });";
+    let mut story = Story::new(&source("", jobs));
+    story.log("1,1,1,a, 1,1,2,b, 2,2,1,a,");
+    for (now, rows) in [("2025-02-01", ["1 a", "2 a"]), ("2025-02-02", ["1 b", "2 a"])] {
+        story.now = now.to_owned();
+        story.cli("run").ok();
+        assert_eq!(story.latest(), rows);
+    }
 }
 
 #[test]

@@ -2,13 +2,13 @@
 //!
 //! After each run, every table must equal what plain loops here compute from the whole log, with no SQL and no state.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::process::Stdio;
 use std::time::Instant;
 
 use fastrand::Rng;
 
-use super::Story;
+use super::{Story, text};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Row {
@@ -34,10 +34,16 @@ fn pipeline(logic: Logic, expires: bool) -> String {
     let expiry = if expires { "partitionExpiration: '5 days'," } else { "" };
     format!(
         "const ints = (...names) => names.map((name) => BQField(name, T.Integer));
-         const daily = {{ dataset: ds, partitioning: BQPartitioning.Day('day') }};
+         const daily = {{ dataset: ds, partitioning: BQPartitioning.Day('day', {{ timeZone: 'America/Los_Angeles' }}) }};
          const log = BQSourceTable({{ ...daily, name: 'log', localData: 'log.csv', {expiry}
            schema: [BQField('day', T.Date), ...ints('id', 'n', 'plan', 'note'), BQField('gone', T.Boolean)] }});
-         const view = BQView({{ ...daily, name: 'shown', query: sql`SELECT * FROM ${{log.allPartitions()}} WHERE note != {hidden}` }});
+         // It has a copy of the rows with the note 2, and so lacks some days.
+         const noted = BQSourceTable({{ ...daily, name: 'noted', localData: 'noted.csv', {expiry} schema: log.schema }});
+         const view = BQView({{ ...daily, name: 'shown', query: sql`SELECT * FROM (
+           SELECT * FROM ${{log.allPartitions()}} WHERE note != 2 UNION ALL SELECT * FROM ${{noted.allPartitions().optional()}}
+         ) WHERE note != {hidden}` }});
+         export const whole = FullRefreshJob({{ name: 'whole', destination: BQTable({{ ...daily, name: 'whole' }}),
+           query: sql`SELECT * FROM ${{view.allPartitions()}}` }});
          const copies = BQView({{ ...daily, name: 'copies',
            query: sql`SELECT day, id, MIN(plan) AS plan FROM ${{log.allPartitions()}} GROUP BY day, id` }});
          const fold = (kind, name, job, table) => kind({{ name, destination: BQTable({{ dataset: ds, name, ...table }}),
@@ -162,6 +168,14 @@ fn assert_no_overlap(lines: &[String]) {
     }
 }
 
+fn write_log(story: &Story, log: &[Row]) {
+    let cell = |it: &Row| format!("2025-01-{:02},{},{},{},{},{}\n", it.day, it.id, it.n, it.plan, it.note, it.gone);
+    for (file, least_note) in [("log.csv", 0), ("noted.csv", 2)] {
+        let rows: String = log.iter().filter(|row| row.note >= least_note).map(cell).collect();
+        story.project.write(file, format!("day,id,n,plan,note,gone\n{rows}"));
+    }
+}
+
 fn play(seed: u64, expires: bool) -> usize {
     let mut random = Rng::with_seed(seed);
     let (mut log, mut logic) = (Vec::new(), Logic { hidden: 0, tracks_note: true });
@@ -170,10 +184,7 @@ fn play(seed: u64, expires: bool) -> usize {
         story.now = format!("2025-01-{today:02}T12:00");
         let before = log.clone();
         change(&mut log, &mut random, today, expires);
-        let cell = |it: &Row| format!("2025-01-{:02},{},{},{},{},{}\n", it.day, it.id, it.n, it.plan, it.note, it.gone);
-        story
-            .project
-            .write("log.csv", format!("day,id,n,plan,note,gone\n{}", log.iter().map(cell).collect::<String>()));
+        write_log(&story, &log);
         if !expires && random.u8(..8) == 0 {
             logic = Logic { hidden: random.i64(0..3), tracks_note: random.bool() };
             story.project.define(&pipeline(logic, expires));
@@ -194,9 +205,45 @@ fn play(seed: u64, expires: bool) -> usize {
         assert_no_overlap(&rows);
         assert_eq!(rows, from_scratch(&log, logic), "seed {seed}, day {today}, {logic:?}\nfrom {before:?}\nto {log:?}");
         compared += rows.len();
+        if !expires {
+            let shown = log.iter().filter(|row| row.note != logic.hidden);
+            let mut shown: Vec<_> = shown.map(|row| format!("{} {} {}", row.id, row.n, row.plan)).collect();
+            shown.sort();
+            assert_eq!(story.rows("SELECT id, n, plan FROM d.whole"), shown, "seed {seed}, day {today}");
+        }
     }
     story.cli("run").ok();
     assert_eq!(story.built("run"), [""; 0]);
+    compared
+}
+
+/// Anything happens to the partitions that have not expired. Counts the rows compared once some have.
+fn play_with_doubts(seed: u64) -> usize {
+    let mut random = Rng::with_seed(seed);
+    let (mut log, logic) = (Vec::<Row>::new(), Logic { hidden: 0, tracks_note: true });
+    let (mut story, mut compared) = (Story::new(&pipeline(logic, true).replace("5 days", "2 days")), 0);
+    // The tables and keys that a warning has named. One that counts several keys, or none, excuses all.
+    let mut excused = BTreeSet::new();
+    for today in 1..=10 {
+        story.now = format!("2025-01-{today:02}T12:00");
+        let (mut alive, expired): (Vec<Row>, Vec<Row>) = log.iter().partition(|row| row.day >= today - 2);
+        change(&mut alive, &mut random, today, false);
+        log = [expired, alive].concat();
+        write_log(&story, &log);
+        for warning in story.cli("run --format json").ok().json()["warnings"].as_array().unwrap() {
+            let named =
+                text(&warning["message"]).strip_prefix(r#"for the key {"id":"#).map(|rest| rest[..1].to_owned());
+            let keys = named.map_or_else(|| (0..KEYS).map(|id| id.to_string()).collect(), |key| vec![key]);
+            excused.extend(keys.iter().map(|key| format!("{} {key} ", text(&warning["job"]))));
+        }
+        let (mut rows, mut expected) = (story.rows(EVERYTHING), from_scratch(&log, logic));
+        assert_no_overlap(&rows);
+        for lines in [&mut rows, &mut expected] {
+            lines.retain(|line| !excused.iter().any(|start| line.starts_with(start)));
+        }
+        assert_eq!(rows, expected, "seed {seed}, day {today}, {log:?}");
+        compared += if today > 3 { rows.len() } else { 0 };
+    }
     compared
 }
 
@@ -213,4 +260,9 @@ fn merges_and_histories_equal_a_build_from_scratch() {
 #[test]
 fn they_equal_it_also_when_most_of_the_log_has_expired() {
     assert!(seeds().map(|seed| play(seed, true)).sum::<usize>() > 50);
+}
+
+#[test]
+fn a_key_differs_from_it_only_after_a_warning() {
+    assert!(seeds().map(play_with_doubts).sum::<usize>() > 50);
 }

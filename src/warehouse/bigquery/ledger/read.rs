@@ -86,7 +86,8 @@ GROUP BY {shared}, DIV(line_end, {BUNDLE_BYTES})"
 fn unbundle(shared: &[Value], line: &str) -> Option<[Value; READ_COLUMNS - 1]> {
     let [origin, kind, logic, provisional, message] = <&[Value; 5]>::try_from(shared).ok()?.clone();
     // Only the last cell can have a space in it.
-    let [turn, partition, version, built_at, inputs] = <[&str; 5]>::try_from(Vec::from_iter(line.splitn(5, ' '))).ok()?;
+    let [turn, partition, version, built_at, inputs] =
+        <[&str; 5]>::try_from(Vec::from_iter(line.splitn(5, ' '))).ok()?;
     let text = |cell: &str| if cell == NULL { Value::Null } else { Value::String(cell.to_owned()) };
     let number = |cell: &str| if cell == NULL { Some(Value::Null) } else { cell.parse().ok().map(Value::Int64) };
     let (turn, version, built_at) = (number(turn)?, number(version)?, number(built_at)?);

@@ -1,8 +1,13 @@
 //! Inferred schemas, and each kind of job that fills a whole table.
 
-use serde_json::json;
+use std::process::Stdio;
+use std::sync::{Mutex, mpsc};
+
+use serde_json::{Value, json};
 
 use super::Pair;
+use crate::bigquery::http::{Request, Response, serve};
+use crate::support::Project;
 
 /// The log is the project's own table, so that `load` can create and fill it on both targets.
 const LOG: &str = "const daily = { dataset: ds, partitioning: BQPartitioning.Day('day') };
@@ -26,11 +31,99 @@ impl Pair {
         self.both(&["load", "log", "log.csv"]);
     }
 
+    /// Runs on the emulator, and loads `rows` after the log has been surveyed and before it is read. Returns how many
+    /// times the run staged rows.
+    fn race(&self, endpoint: &str, rows: &str) -> usize {
+        let ((arrival, arrivals), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+        let (endpoint, released) = (endpoint.to_owned(), Mutex::new(released));
+        let mut target = self.target.clone();
+        target["endpoint"] = json!(serve(move |request| {
+            if request.job_id().contains("_write_") && request.sql().contains("datoria_changes") {
+                arrival.send(()).unwrap();
+                _ = released.lock().unwrap().recv();
+            }
+            forward(&endpoint, &request)
+        }));
+        let twin = Project::empty();
+        twin.write("pipeline.ts", self.read("pipeline.ts"));
+        twin.write("datoria-config.json", json!({ "targets": { "bq": target } }).to_string());
+        let mut command = twin.command(&["run", "--target", "bq", "--now", "2025-03-01"]);
+        let mut run = command.stdout(Stdio::null()).spawn().unwrap();
+        arrivals.recv_timeout(std::time::Duration::from_secs(600)).unwrap();
+        self.log(rows);
+        drop(release);
+        assert!(run.wait().unwrap().success());
+        1 + arrivals.try_iter().count()
+    }
+
     /// The rows of a query with one column, which both targets must give.
     #[track_caller]
     fn texts(&self, sql: &str) -> Vec<String> {
         self.rows(sql).iter().map(|row| row.trim_matches(['[', ']', '"']).to_owned()).collect()
     }
+}
+
+fn forward(endpoint: &str, request: &Request) -> Response {
+    let client = reqwest::Client::builder().no_proxy().build().unwrap();
+    let copy = client.request(request.method.parse().unwrap(), format!("{endpoint}{}", request.path));
+    let copy = copy.query(&request.query).header("content-type", "application/json").body(request.text.clone());
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let reply = copy.send().await.unwrap();
+        match (reply.status().as_u16(), reply.json::<Value>().await) {
+            (status, Ok(body)) => Response::Json(status, body),
+            (status, Err(_)) => Response::Text(status, ""),
+        }
+    })
+}
+
+#[test]
+#[ignore = "needs the emulator"]
+fn a_log_that_changes_during_a_run_leaves_nothing_wrong_behind() {
+    let job = "export const job = MergeJob({ name: 'latest', destination: BQTable({ dataset: ds, name: 'latest' }), ...options });";
+    let pair = Pair::of(&format!("{LOG}{job}"));
+    let Some(endpoint) = pair.target["endpoint"].as_str() else {
+        return println!("skipped: it has to stand between datoria and an emulator");
+    };
+    pair.log("1,1,10,a, 2,1,20,b, 2,2,21,a,");
+    pair.run(0);
+    // What the survey sees, what the write sees, what stays, how often rows are staged, and the table in the end.
+    for (surveyed, written, kept, tries, expected) in [
+        // The latest row of a key is withdrawn.
+        ("2,1,20,b, 2,2,21,a, 2,3,22,a,", "2,2,21,a, 2,3,22,a,", "2,2,21,a, 2,3,22,a,", 2, "1a 2a 3a"),
+        // A deletion is appended, and withdrawn.
+        ("3,4,30,a,", "3,4,30,a, 3,2,31,,true 3,4,32,b,", "3,4,30,a,", 1, "1a 2a 3a 4a"),
+        // So is one that is older than another.
+        ("4,5,40,a, 4,4,45,,true", "4,5,40,a, 4,4,45,,true 4,3,41,,true", "4,5,40,a, 4,4,45,,true", 2, "1a 2a 3a 5a"),
+    ] {
+        pair.log(surveyed);
+        assert_eq!(pair.race(endpoint, written), tries, "{written}");
+        pair.log(kept);
+        pair.both(&["run"]);
+        assert_eq!(pair.texts("SELECT CONCAT(CAST(id AS STRING), plan) FROM latest").join(" "), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs BigQuery or its emulator"]
+fn both_targets_say_the_same_of_a_log_that_has_expired() {
+    // The warehouse keeps the rows, as they are not old by its clock. The jobs do not read them again.
+    let log = LOG.replace("name: 'log',", "name: 'log', partitionExpiration: '36500 days',");
+    let jobs = "export const jobs = [MergeJob, HistoryJob].map((kind, n) =>
+        kind({ name: 't' + n, destination: BQTable({ dataset: ds, name: 't' + n }), ...options }));";
+    let pair = Pair::of(&format!("{log}{jobs}"));
+    let warnings = |now: &str| {
+        let [local, bigquery] = ["local", "bq"].map(|target| {
+            pair.project.run(&["run", "--target", target, "--now", now, "--format", "json"]).ok().json()["warnings"]
+                .take()
+        });
+        assert_eq!(local, bigquery);
+        local.as_array().unwrap().len()
+    };
+    pair.log("1,1,19,,true 1,2,18,,true 1,3,17,a, 3,1,15,a, 4,3,40,b,");
+    assert_eq!(warnings("2025-03-01"), 0);
+    pair.log("4,2,16,a,");
+    assert_eq!(warnings("2124-12-09T12:00"), 3);
+    assert_eq!(pair.texts("SELECT CONCAT(CAST(id AS STRING), plan) FROM t0"), ["2a"]);
 }
 
 #[test]
