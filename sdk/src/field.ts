@@ -1,5 +1,5 @@
 import type { Classified } from "./classifier.js";
-import { define, strict, type Tagged, withIgnored } from "./definition.js";
+import { define, limited, strict, type Tagged, withIgnored } from "./definition.js";
 import type { Expectation } from "./expect.js";
 import type { BQType } from "./types.js";
 
@@ -94,8 +94,11 @@ export function BQField<const Name extends string, Value, Mode extends FieldMode
   type: BQType<Value>,
   mode?: Mode,
   options?: FieldOptions,
-): BQField<Name, Value, NoInfer<Mode>> {
-  return field(name, type, mode ?? "NULLABLE", options) as BQField<Name, Value, Mode>;
+): BQField<Name, Value, NoInfer<Mode>>;
+// This does the work of `limited` itself, which spares each field the call of a wrapper.
+export function BQField(name: string, type: BQType, mode?: FieldMode, options?: object, surplus?: unknown): BQField {
+  const made = field(name, type, mode ?? "NULLABLE", options) as BQField;
+  return surplus === undefined ? made : withIgnored(made, "BQField() takes 4 arguments, but was given more");
 }
 
 /**
@@ -104,10 +107,14 @@ export function BQField<const Name extends string, Value, Mode extends FieldMode
  * @example
  * BQField.struct("items", "REPEATED", [BQField("sku", BQFieldType.String)])
  */
-BQField.struct = <const Name extends string, Mode extends FieldMode, const Fields extends Schema>(
-  name: Name,
-  mode: Mode,
-  fields: Fields,
-  options: FieldOptions = {},
-): BQField<Name, Row<Fields>, Mode> =>
-  field(name, STRUCT, mode, { ...checked(options), fields }) as BQField<Name, Row<Fields>, Mode>;
+BQField.struct = limited(
+  "BQField.struct",
+  <const Name extends string, Mode extends FieldMode, const Fields extends Schema>(
+    name: Name,
+    mode: Mode,
+    fields: Fields,
+    options: FieldOptions = {},
+  ): BQField<Name, Row<Fields>, Mode> =>
+    field(name, STRUCT, mode, { ...checked(options), fields }) as BQField<Name, Row<Fields>, Mode>,
+  4,
+);

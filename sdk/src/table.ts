@@ -1,6 +1,6 @@
 import type { Grants, RowAccessPolicy } from "./access.js";
 import type { Classified } from "./classifier.js";
-import { type Duration, define, type ResourceLabels, type Tagged } from "./definition.js";
+import { type Duration, define, limited, type ResourceLabels, type Tagged } from "./definition.js";
 import { type Selectors, selectors } from "./dependency.js";
 import type { Expectation } from "./expect.js";
 import type { ColumnOf, Columns, Schema } from "./field.js";
@@ -27,9 +27,7 @@ export interface BQDataset extends Tagged<"dataset">, DatasetOptions {}
  * @example
  * BQDataset({ project: "acme", name: "sales", location: "EU" })
  */
-export function BQDataset(options: DatasetOptions): BQDataset {
-  return define("dataset", options);
-}
+export const BQDataset = limited("BQDataset", (options: DatasetOptions): BQDataset => define("dataset", options));
 
 /** What settles a data file's ambiguities. Each is detected when it is left out. */
 export interface FileOptions {
@@ -118,21 +116,23 @@ function table<T extends BQTable>(kind: T["$datoria"], options: object): T {
  * @example
  * BQTable({ dataset, name: "daily_sales", partitioning: BQPartitioning.Day("date"), schema: [...] })
  */
-export function BQTable<const S extends Schema = Schema, G extends TableGrain = "none">(
-  options: TableOptions<S, G> & OwnTableOptions<S>,
-): BQTable<S, NoInfer<G>> {
-  return table("table", options);
-}
+export const BQTable = limited(
+  "BQTable",
+  <const S extends Schema = Schema, G extends TableGrain = "none">(
+    options: TableOptions<S, G> & OwnTableOptions<S>,
+  ): BQTable<S, NoInfer<G>> => table("table", options),
+);
 
 /** Someone else's table. It is read, but never created or altered on BigQuery. */
-export function BQSourceTable<const S extends Schema = Schema, G extends TableGrain = "none">(
-  options: TableOptions<S, G> & {
-    /** Where the table is, if that is not its dataset's location. */
-    readonly location?: string;
-  },
-): BQTable<S, NoInfer<G>> {
-  return table("source", options);
-}
+export const BQSourceTable = limited(
+  "BQSourceTable",
+  <const S extends Schema = Schema, G extends TableGrain = "none">(
+    options: TableOptions<S, G> & {
+      /** Where the table is, if that is not its dataset's location. */
+      readonly location?: string;
+    },
+  ): BQTable<S, NoInfer<G>> => table("source", options),
+);
 
 export interface ViewOptions<S extends Schema, G extends TableGrain = TableGrain> extends Classified {
   readonly dataset: BQDataset;
@@ -162,8 +162,8 @@ export interface BQView<S extends Schema = Schema, G extends TableGrain = TableG
     Selectors<G> {}
 
 /** A stored query. Having no execution, it reads whole tables or fixed partitions. */
-export function BQView<const S extends Schema = Schema, G extends TableGrain = "none">(
-  options: ViewOptions<S, G>,
-): BQView<S, NoInfer<G>> {
-  return define("view", options, selectors);
-}
+export const BQView = limited(
+  "BQView",
+  <const S extends Schema = Schema, G extends TableGrain = "none">(options: ViewOptions<S, G>): BQView<S, NoInfer<G>> =>
+    define("view", options, selectors),
+);
