@@ -67,7 +67,7 @@ impl Lowering<'_> {
             let comparison = self.strict_call(call, &operands, &Type::Bool)?.text;
             // Two structs may differ although one has a NULL field.
             let allows_null = name == "$not_equal" && operands[0].ty.fields().is_some();
-            if allows_null || !operands.iter().all(Sql::is_cheap) {
+            if allows_null || operands.iter().any(|operand| operand.traits.volatile || operand.traits.subquery) {
                 return Ok(opaque(&comparison));
             }
             let variables = operands.iter().filter(|operand| operand.traits.reach.is_some());
