@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Edition, Hash, Supposition, leaf, node, supposed, tags};
-use crate::model::{Selector, Table, Type, UdfBody};
+use crate::model::{Selector, Table, Type};
 use crate::sql::functions::Volatility;
 use crate::sql::spell;
 use crate::sql::tree::*;
@@ -300,7 +300,7 @@ impl<'a> Walk<'a> {
     }
 
     fn udf_call(&mut self, call: &UdfCall) -> Hash {
-        let code = if let UdfBody::Js(code) = &call.udf.body { code.as_str() } else { "" };
+        let code = call.udf.javascript_logic();
         let hash = node(code, [self.bind(&call.args), self.optional(call.body.as_ref()), call.safe.into()]);
         // A body in SQL is written out over the arguments, which says all. JavaScript may do anything with them.
         if call.body.is_some() {

@@ -42,3 +42,35 @@ fn logic_changes_with_meaning_and_not_with_layout() {
         serde_json::json!([])
     );
 }
+
+#[test]
+fn a_function_in_a_javascript_body_counts_without_its_layout() {
+    let pipeline = |function: &str, body: &str| {
+        format!(
+            "{function}
+             const inside = String(double).slice(String(double).indexOf('{{') + 1, -1);
+             const u = BQUdf.Temporary({{ name: 'u', params: [BQRoutine.Param('x', BQType.Float)], returns: BQType.Float,
+               body: BQUdf.Body.Js({body}) }});
+             export const j = TransformationJob({{ name: 'j', query: sql`SELECT ${{u}}(1) AS n`,
+               destination: BQTable({{ dataset: ds, name: 'j', schema: [BQField('n', T.Float)] }}) }});"
+        )
+    };
+    // On the left is what release 0.1 made of the body on the right, and so what its ledgers hold the hash of.
+    for (released, body) in [
+        (r"'return (function double(x) {\n\treturn x * 2;\n})(x)'", "`return (${double})(x)`"),
+        (r"'\n\treturn x * 2;\n'", "inside"),
+        ("'return x * 2;'", "inside.trim()"),
+    ] {
+        let project = Project::new(&pipeline("function double() {}", released));
+        project.run(&["run"]).ok();
+        for (function, changes) in [
+            ("function double(x: number) { /* why */ return x*2 }", false),
+            ("function double (x) {\n  return (x * 2);\n}", false),
+            ("function double(x: number) { return x*3 }", true),
+        ] {
+            project.define(&pipeline(function, body));
+            let plan = project.json(&["backfill", "--changed", "--plan"]);
+            assert_eq!(plan["executions"].as_array().unwrap().len(), usize::from(changes), "{function} as {body}");
+        }
+    }
+}
