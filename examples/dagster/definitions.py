@@ -24,7 +24,8 @@ def key(table: str) -> dg.AssetKey:
 
 def spec(job: dict[str, Any]) -> dg.AssetSpec:
     # A job that reads its own earlier partitions would be a cycle to Dagster.
-    inputs = {read["table"] for read in job["inputs"]} - {job["table"]}
+    # An operation is one asset, which stands for all the tables that it produces.
+    inputs = {TABLES.get(read["job"], read["table"]) for read in job["inputs"]} - {job["table"]}
     return dg.AssetSpec(
         key(job["table"]),
         deps=[key(table) for table in sorted(inputs)],

@@ -55,6 +55,8 @@ pub struct Input {
     /// For a window of a table that a job fills whole: that job. Its ledger knows no partitions, so it is no `producer`.
     /// Also the operation that produces the table, however it is read.
     pub filler: Option<JobIndex>,
+    /// Its `filler` is an operation.
+    pub is_produced: bool,
     /// `None` reads the whole table.
     pub window: Option<(PartitionExpr, PartitionExpr)>,
     pub invalidation: Invalidation,
@@ -130,7 +132,18 @@ impl Node {
                 let is_whole = window.is_none() && project.model.is_filled_whole(&table.id);
                 let axis = if is_whole { Axis::Whole } else { Axis::of(&table.partitioning) };
                 let (producer, filler, at) = (None, None, read.at.or_else(|| job.at.clone()));
-                inputs.push(Input { table, axis, producer, filler, window, invalidation, optional, only_waits, at });
+                inputs.push(Input {
+                    table,
+                    axis,
+                    producer,
+                    filler,
+                    is_produced: false,
+                    window,
+                    invalidation,
+                    optional,
+                    only_waits,
+                    at,
+                });
             }
         }
         Some(Self {
@@ -300,6 +313,7 @@ fn link(nodes: &mut [Node]) -> DiGraph<(), ()> {
         for input in &mut node.inputs {
             let writer = producers.get(&input.table.id).map(|producer| producer.index());
             input.filler = writer.filter(|job| is_whole[*job] && input.window.is_some());
+            input.is_produced = operations.contains_key(&input.table.id);
             input.filler = input.filler.or(operations.get(&input.table.id).copied());
             input.producer = writer.filter(|_| input.filler.is_none());
             if let Some(producer) = input.writer().filter(|producer| *producer != reader) {

@@ -261,13 +261,13 @@ impl JobPlanner<'_> {
         let seen = built.as_ref().and_then(|built| built.seen.as_deref()).unwrap_or_default();
         let marked = built.as_ref().is_some_and(|built| built.marked);
         let mut promised = marked || (built.is_some() && self.request.rewrites.reshapes(&node.table.id));
-        let is_operation = node.job.operation().is_some();
-        let is_unsettled = is_operation && ledger.is_unsettled();
-        promised |= is_unsettled || (is_operation && entry.is_none());
+        let is_unsettled = node.job.operation().is_some() && ledger.is_unsettled();
+        promised |= is_unsettled;
         let (verdict, mut is_restatement) =
             if self.active { self.judge(index, built.as_ref(), range.contains(index)) } else { (Verdict::Keep, false) };
         // Finishing a script's work is no reason to rebuild all that ever read its tables.
-        is_restatement &= !(verdict == Verdict::Build(Reason::Requested) && (is_unsettled || self.request.marks_done));
+        let only_finishes = (is_unsettled && !marked) || self.request.marks_done;
+        is_restatement &= !(only_finishes && verdict == Verdict::Build(Reason::Requested));
 
         let earlier_waits = self.plan.waits.len();
         if promised || !matches!(verdict, Verdict::Keep | Verdict::Protected | Verdict::Spared) {

@@ -93,7 +93,7 @@ impl Outlook {
         match input.filler.and_then(|job| upstream.get(job)) {
             Some(_) if request.rewrites.done.contains_key(&input.table.id) => Self::Rewritten,
             Some(plan) if !plan.executions.is_empty() => Self::Planned,
-            Some(plan) if !plan.held.is_empty() => Self::Held,
+            Some(plan) if !plan.held.is_empty() || (input.is_produced && plan.available.is_empty()) => Self::Held,
             _ => Self::Steady,
         }
     }

@@ -89,10 +89,9 @@ impl JobRun<'_> {
             let (ledger, axis) = (self.runner.facts.ledgers.get(&input.table.id), self.runner.graph.jobs[job].axis);
             let is_present = |at| ledger.is_some_and(|ledger| ledger.get(axis.partition(at)).is_some());
             let is_read = |at: &i64| input.filler.is_some() || span.contains(*at);
-            Some((
-                position,
-                lacking.filter(|_| !input.optional || unfinished.indices().filter(is_read).any(is_present))?,
-            ))
+            // What a failed script has left behind is not absent, but may be half-written.
+            let is_awaited = !input.optional || input.is_produced;
+            Some((position, lacking.filter(|_| is_awaited || unfinished.indices().filter(is_read).any(is_present))?))
         });
         if let Some(blocker) = blocker {
             self.report.blocked.insert(index, blocker);

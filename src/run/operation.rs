@@ -32,7 +32,14 @@ impl JobRun<'_> {
             return;
         }
 
-        let error = match self.settle(record, ours).await {
+        let mut notes = Vec::new();
+        if !runner.request.marks_done {
+            notes.push(self.ledger.started());
+            // The user has asked for another try, so if this run dies, the next must see that through.
+            let released = last.as_ref().filter(|_| execution.reason == Reason::Requested);
+            notes.extend(released.map(|(_, message)| self.failure_note(message, None)));
+        }
+        let error = match self.settle(notes, record, ours).await {
             Ok(Performance { failure: None, stamp, .. }) => {
                 if stamp.version != ours.version {
                     self.report.adopted.insert(index, stamp.version);
@@ -62,11 +69,13 @@ impl JobRun<'_> {
         (runner.observe)(self.job, Event::Tried(&tried));
     }
 
-    /// Gives the performance that stands for this execution, after telling the ledger of it.
-    async fn settle(&self, record: Record, ours: Stamp) -> Result<Performance> {
+    /// Gives the performance that stands for this execution, after telling the ledger of it. `notes` go first.
+    async fn settle(&self, notes: Vec<Note>, record: Record, ours: Stamp) -> Result<Performance> {
         let (runner, node) = (self.runner, self.node);
         let scripts = runner.warehouse.scripts().ok_or_else(|| Error::Unsupported("operations".to_owned()))?;
-        runner.note(vec![(node.table.id.clone(), vec![self.ledger.started()])]).await?;
+        if !notes.is_empty() {
+            runner.note(vec![(node.table.id.clone(), notes)]).await?;
+        }
         let (script, mut after) = (Some(&*node.query).filter(|_| !runner.request.marks_done), None);
         let mut performance = loop {
             let performance = scripts.perform(&node.job, script, ours, after).await?;
@@ -85,9 +94,7 @@ impl JobRun<'_> {
         let Stamp { occasion: Occasion { cause, context, time }, version } = performance.stamp;
         let ending = match &performance.failure {
             Some(message) => {
-                let hold = Some(Hold { cause, context, tries: 1, since: time });
-                let kind = NoteKind::Failed(Setback { message: message.as_str().into(), alone: true, hold });
-                Ending::Failed(Note { partition: Partition::Whole, about: self.ledger.version(Partition::Whole), kind })
+                Ending::Failed(self.failure_note(message, Some(Hold { cause, context, tries: 1, since: time })))
             }
             None if (cause, context) == (ours.occasion.cause, ours.occasion.context) => {
                 Ending::Succeeded(Record { version, built_at: time, ..record })
@@ -102,6 +109,11 @@ impl JobRun<'_> {
                 performance.job_id
             ))),
         }
+    }
+
+    fn failure_note(&self, message: &str, hold: Option<Hold>) -> Note {
+        let kind = NoteKind::Failed(Setback { message: message.into(), alone: true, hold });
+        Note { partition: Partition::Whole, about: self.ledger.version(Partition::Whole), kind }
     }
 
     fn with_advice(&self, failure: &str) -> String {
@@ -125,12 +137,11 @@ impl JobRun<'_> {
             Error::Denied(why) => _ = self.shared.denied.set(Error::Environment(why.clone())),
             _ => {}
         }
-        let setback = Setback { message: error.to_string().into(), alone: true, hold: None };
-        self.report.failed.insert(index, setback.message.clone());
+        let message = error.to_string();
+        self.report.failed.insert(index, message.as_str().into());
         // A newer note would hide the hold of an earlier failure.
-        if !has_hold && self.ledger.setback(Partition::Whole) != Some(&setback) {
-            let about = self.ledger.version(Partition::Whole);
-            self.notes.push(Note { partition: Partition::Whole, about, kind: NoteKind::Failed(setback) });
+        if !has_hold && self.ledger.failure(Partition::Whole).is_none_or(|known| **known != *message) {
+            self.notes.push(self.failure_note(&message, None));
         }
     }
 }

@@ -1,9 +1,11 @@
 //! How a warehouse runs the scripts of operations, which are not safe to repeat.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 
 use super::Result;
-use crate::model::{Job, ObjectId};
+use crate::model::{Job, ObjectId, Table};
 use crate::plan::Occasion;
 use crate::plan::facts::{Note, Record, Version};
 use crate::sql::Statement;
@@ -35,6 +37,9 @@ pub enum Ending {
 
 #[async_trait]
 pub trait Scripts: Send + Sync {
+    /// Those of `tables` that no script has created yet. It bills nothing.
+    async fn absent(&self, tables: &[Arc<Table>]) -> Result<Vec<ObjectId>>;
+
     /// Takes the turn that follows `after`, or else the last one in the ledger as `facts` read it. It gives the newest
     /// performance once that has ended. That is someone else's if the turn was taken, and then nothing was sent.
     ///

@@ -7,6 +7,7 @@ use futures::StreamExt;
 use super::{Access, Analysis, Failure, Notice, Workspace};
 use crate::config::Target;
 use crate::diagnostic::{Diagnostic, code, drop_repeats};
+use crate::model::ObjectId;
 use crate::warehouse::Error;
 
 impl Workspace {
@@ -15,6 +16,15 @@ impl Workspace {
     ///
     /// A table whose dry run is refused stays untyped, with a warning, so that only its own job fails.
     pub async fn complete(&self, offline: &Analysis) -> Result<Option<Analysis>, Failure> {
+        self.complete_without(offline, &HashSet::new()).await
+    }
+
+    /// The same, but it does not try the jobs that read a table which is known to be `absent`.
+    pub(super) async fn complete_without(
+        &self,
+        offline: &Analysis,
+        absent: &HashSet<ObjectId>,
+    ) -> Result<Option<Analysis>, Failure> {
         if matches!(self.target, Target::Local(_)) || offline.awaiting_dry_run().is_empty() {
             return Ok(None);
         }
@@ -24,7 +34,10 @@ impl Workspace {
         loop {
             let analysis: &Analysis = completed.as_ref().unwrap_or(offline);
             let mut due = analysis.awaiting_dry_run();
-            due.retain(|id| tried.insert((*id).clone()));
+            let reads = |id: &ObjectId| analysis.job(id).into_iter().flat_map(|statement| &statement.inputs);
+            due.retain(|id| {
+                !reads(id).any(|it| absent.contains(&it.dependency.relation)) && tried.insert((*id).clone())
+            });
             if due.is_empty() {
                 return if analysis.has_errors() && !offline.has_errors() {
                     Err(analysis.failure())

@@ -26,6 +26,7 @@ mod part;
 pub mod query;
 pub mod render;
 pub mod report;
+mod rounds;
 pub mod run;
 pub mod sandbox;
 pub mod scaffold;

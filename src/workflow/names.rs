@@ -9,6 +9,9 @@ pub fn relation(model: &Model, name: &str) -> Result<ObjectId, Failure> {
     let found: Vec<_> = model.relations().filter(|id| id.ends_with(name)).collect();
     match (&found[..], model.job_named(name)) {
         ([id], _) => Ok((*id).clone()),
+        ([], Some(job)) if job.operation().is_some() => {
+            Err(Failure::Usage(format!("`{name}` is an operation, which has no rows; name a table that it produces")))
+        }
         ([], Some(job)) => Ok(job.destination.clone()),
         ([], None) => {
             let names = model.relations().flat_map(|id| [id.name.to_string(), id.short(), id.to_string()]);

@@ -1,13 +1,13 @@
 //! The order of a run: select jobs, migrate their tables, read the ledger, plan, and build.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::collector::Collector;
 pub use super::selection::Selection;
-use super::{Access, Analysis, Failure, Notice, Workspace, migrate};
+use super::{Access, Analysis, Failure, Notice, Workspace, migrate, rounds};
 use crate::model::ObjectId;
 use crate::plan::facts::Facts;
 use crate::plan::{self, Cell, Graph, JobIndex, Mode, Node, Plan, Request, calendar};
@@ -57,16 +57,34 @@ pub async fn plan_or_build(
     let part = analysis.sound_part(workspace, || selection.needs(workspace, analysis, mode))?;
     let resolved = selection.resolve(analysis)?;
     let analysis = part.as_ref().unwrap_or(analysis);
-    let completed = workspace.complete(analysis).await?;
-    let analysis = completed.as_ref().unwrap_or(analysis);
-    let request = resolved.request(workspace, analysis, mode)?;
-    // A run of every job also brings up to date what no job needs, such as a view at the end of the graph.
-    let has_all_jobs = !request.active(&analysis.graph).contains(&false) && !analysis.graph.jobs.is_empty();
-    let is_everything = selection.excluded.is_empty() && (selection.selectors.is_empty() || has_all_jobs);
-    let views = resolved.relations.iter().filter(|id| analysis.model.views.contains_key(*id));
-    let needed = (!is_everything).then(|| needed_relations(analysis, &request, views));
-    let warehouse = workspace.warehouse(analysis, action.access()).await?;
-    plan_or_build_on(workspace, analysis, &*warehouse, request, needed, action).await
+    // These are the outcome and the jobs of the earlier rounds. `rounds` says when there are any.
+    let (mut earlier, mut covered) = (None, HashSet::new());
+    loop {
+        let workspace = &workspace.after(earlier.as_ref());
+        let awaited = workspace.awaited_tables(analysis).await?;
+        let completed = workspace.complete_without(analysis, &awaited).await?;
+        let analysis = completed.as_ref().unwrap_or(analysis);
+        let mut request = resolved.request(workspace, analysis, mode)?;
+        // A run of every job also brings up to date what no job needs, such as a view at the end of the graph.
+        let has_all_jobs = !request.active(&analysis.graph).contains(&false) && !analysis.graph.jobs.is_empty();
+        let is_everything = selection.excluded.is_empty() && (selection.selectors.is_empty() || has_all_jobs);
+        let destinations = || analysis.graph.jobs.iter().map(|node| &node.table.id);
+        destinations().zip(&mut request.selected).for_each(|(id, selected)| *selected &= !covered.contains(id));
+        let early = rounds::early_jobs(analysis, &request, &awaited).filter(|_| matches!(action, Action::Build { .. }));
+        if let Some(early) = &early {
+            request.selected = destinations().map(|id| early.contains(id)).collect();
+        }
+        let views = resolved.relations.iter().filter(|id| early.is_none() && analysis.model.views.contains_key(*id));
+        let needed = (early.is_some() || !is_everything).then(|| needed_relations(analysis, &request, views));
+        let warehouse = workspace.warehouse(analysis, action.access()).await?;
+        let outcome = plan_or_build_on(workspace, analysis, &*warehouse, request, needed, action).await?;
+        let outcome = outcome.following(earlier.take());
+        match early.filter(|_| outcome.report.as_ref().is_some_and(|report| report.halted.is_none())) {
+            Some(early) => covered.extend(early),
+            None => return Ok(outcome),
+        }
+        earlier = Some(outcome);
+    }
 }
 
 /// The plan of a `run`, for showing the state of partitions. It changes no job's table.
@@ -190,7 +208,10 @@ pub(super) fn needed_relations<'a>(
     for (node, _) in analysis.graph.jobs.iter().zip(request.active(&analysis.graph)).filter(|(_, active)| *active) {
         pending.extend(node.referenced());
         pending.push(&node.table.id);
-        pending.extend(node.job.after.iter().map(|it| &it.dependency.relation).chain(node.job.produces()));
+        pending.extend(node.job.after.iter().map(|it| &it.dependency.relation));
+        // A script may be about to create a source, and no view of that could be made before.
+        let is_managed = |id: &&ObjectId| analysis.model.tables.get(*id).is_some_and(|table| !table.is_source);
+        pending.extend(node.job.produces().iter().filter(is_managed));
         pending.extend(node.query.reads.iter().chain(&node.query.inputs).map(|read| &read.dependency.relation));
     }
     let mut needed = BTreeSet::new();

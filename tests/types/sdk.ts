@@ -23,6 +23,7 @@ import {
   StringIdent,
   sql,
   TestRelation,
+  Operation,
   TransformationJob,
   UnitTest,
 } from "@datoria/sdk";
@@ -183,3 +184,11 @@ Reclassify({ function: "substr", from: PII.Fone });
 Reclassify({ function: "substr", from: PII.Phone, to: PII.any });
 // @ts-expect-error
 Classifier({ name: "PII", labels: ["Phone"], policyTags: { Fone: "tag" } });
+
+const exported = Operation({ name: "export", after: [job], produces: [daily], script: sql`CALL p()` });
+Operation({ name: "next", after: [exported, daily.allPartitions()], script: sql`${daily.allPartitions()}` });
+TransformationJob({ ...job, after: [exported] });
+// @ts-expect-error: an operation has no rows
+sql`${exported}`;
+// @ts-expect-error: a job fills its own table
+Operation({ name: "other", produces: [job], script: sql`CALL p()` });

@@ -103,10 +103,13 @@ pub async fn run(session: &Session, args: Args) -> Result<(), Failure> {
     };
     output::print_raw(&lines.iter().map(|line| format!("{}\n", output::safe(line))).collect::<String>());
     for relation in selection.relations.iter().filter(|relation| graph[**relation].unknown) {
-        output::note(&format!(
-            "The lineage of {} is unknown: its SQL could not be analysed.",
-            graph[*relation].id.short()
-        ));
+        let id = &graph[*relation].id;
+        let why = match project.model.producer_of(id) {
+            _ if id.is_operation() => continue,
+            Some(operation) => format!("the operation {} produces it", operation.name),
+            None => "its SQL could not be analysed".to_owned(),
+        };
+        output::note(&format!("The lineage of {} is unknown: {why}.", id.short()));
     }
     Ok(())
 }

@@ -4,6 +4,8 @@
 //! that fails is never replaced, and the ledger moves on to the next number only together with the last one's outcome.
 //! So after a lost reply or a kill, the next run asks for the same id, and finds the job. Its labels say what it was for.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 use serde_json::Value;
 
@@ -11,7 +13,7 @@ use super::failure::{ApiError, Reply};
 use super::jobs::{Attempt, JobId, Request, Work};
 use super::ledger::Subject;
 use super::{BigQuery, labels};
-use crate::model::{Job, ObjectId, Partition};
+use crate::model::{Job, ObjectId, Partition, Table};
 use crate::plan::Occasion;
 use crate::plan::facts::Version;
 use crate::sql::Statement;
@@ -56,6 +58,7 @@ impl BigQuery {
         if let Some(script) = script {
             let awaited = operation.after.iter().map(|it| &it.dependency.relation);
             awaited.chain(operation.produces()).chain([id]).try_for_each(|it| self.check_migrated(it, script))?;
+            self.check_visible(script, None).await?;
             sql = script.googlesql(Partition::Whole, &self.placement).map_err(Error::Query)?.to_string();
         }
         // A source may be elsewhere than its dataset says.
@@ -107,6 +110,12 @@ impl BigQuery {
 
 #[async_trait]
 impl Scripts for BigQuery {
+    async fn absent(&self, tables: &[Arc<Table>]) -> Result<Vec<ObjectId>> {
+        let listings = self.list(tables.iter().map(|table| &table.id.dataset).collect()).await?;
+        let ids = tables.iter().map(|table| &table.id);
+        Ok(ids.filter(|id| listings.get(id).is_none() && listings.shards(id).next().is_none()).cloned().collect())
+    }
+
     async fn perform(
         &self,
         operation: &Job,

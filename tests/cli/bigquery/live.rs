@@ -3,6 +3,7 @@
 //! `scripts/bigquery/test.sh` runs these, on an emulator or a real project, and names it in `DATORIA_TEST_TARGET`.
 
 mod kinds;
+mod operations;
 mod renames;
 mod statements;
 
@@ -124,6 +125,8 @@ fn shop() -> Pair {
     pair.edit("pipelines/datasets.ts", "\"example-shop\"", &pair.target["project"].to_string());
     pair.edit("pipelines/datasets.ts", "\"US\"", &pair.target["location"].to_string());
     pair.edit("pipelines/datasets.ts", "name: \"", &format!("name: \"{}", pair.prefix));
+    // The group does not exist, so Google would refuse a grant to it.
+    pair.edit("pipelines/revenue.ts", "[suppliers]", "[]");
     // Sources are someone else's, so another project creates them.
     let owner = Project::empty();
     pair.configure(&owner, &["pipelines/sources.ts"]);

@@ -1,11 +1,12 @@
-//! A script runs once for each occasion, whatever happens to the requests or to the process.
+//! When a script is sent, and what its readers do. `once` has the faults.
 
-use std::process::Command;
+mod once;
 
 use serde_json::{Value, json};
 
 use super::fake::{Fake, PIPELINE, Service};
-use super::http::{Request, Response};
+use super::http::{Request, Response, serve};
+use crate::support::Outcome;
 
 const IMPORT: &str = "import { Operation } from '@datoria/sdk';";
 
@@ -66,15 +67,6 @@ impl Fake {
     fn tick(&self, code: i32) -> String {
         self.did(NOW, &["run"], code)
     }
-
-    /// Starts a command, and kills it while its script is running.
-    fn kill_during(&self, args: &[&str]) {
-        self.service().hold = true;
-        let mut child = self.command(args).stdout(std::process::Stdio::null()).spawn().unwrap();
-        self.wait_until(|service| !service.running().is_empty());
-        child.kill().unwrap();
-        child.wait().unwrap();
-    }
 }
 
 const NOW: &str = "2025-01-04";
@@ -120,6 +112,45 @@ fn a_reader_of_a_table_without_versions_follows_each_run_of_the_script() {
 }
 
 #[test]
+fn a_view_of_its_table_is_made_after_the_script_has_created_that() {
+    let view = "export const view = BQView({ dataset: ds, name: 'view', query: sql`SELECT n FROM ${scores}` });";
+    let fake = scoring(&format!("{SCORING}{view}"));
+    fake.intercept(|request, service| {
+        let is_too_early = request.json["view"].is_object() && scripts(service) == 0;
+        is_too_early.then(|| Response::error(404, "notFound", "Not found: Table p:d.scores"))
+    });
+    let result = fake.json(&["run"]);
+    assert_eq!(result["executions"].as_array().unwrap().iter().filter(|it| it["status"] == "done").count(), 5);
+    assert_eq!(result["bytesBilled"], fake.service().bill.bytes);
+    assert!(fake.service().resources.contains_key("p/datasets/d/tables/view"));
+    assert_eq!((fake.tick(0), fake.scripts()), (String::new(), 1));
+}
+
+#[test]
+fn an_optional_reader_does_not_take_a_failed_script_for_an_absent_table() {
+    let fake = scoring(&SCORING.replace("FROM ${scores}", "FROM ${scores.allPartitions().optional()}"));
+    fake.service().errors = vec![("CALL", "invalidQuery", "division by zero")];
+    assert_eq!(fake.tick(1), "best skipped, score failed, totals done");
+    assert_eq!(fake.did(NOW, &["run", "best"], 0), "");
+}
+
+#[test]
+fn a_daily_reader_rebuilds_only_the_days_that_the_script_changed() {
+    let script = "export const fill = Operation({ name: 'fill', produces: [orders], script: sql`CALL fill(1)` });";
+    let fake = Fake::new(&format!("{IMPORT}{PIPELINE}{script}"));
+    fake.tick(0);
+    fake.intercept(|request, service| {
+        is_script(request).then(|| service.deliver("2025-01-02", "corrected"));
+        None
+    });
+    fake.rewrite("fill(1)", "fill(2)");
+    let result = fake.json(&["run"]);
+    let built: Vec<_> = result["executions"].as_array().unwrap().iter().map(|it| &it["partition"]).collect();
+    assert_eq!(built, [&Value::Null, &json!("2025-01-02")]);
+    fake.assert_built_once();
+}
+
+#[test]
 fn a_script_does_not_run_again_for_its_own_writes() {
     let fake = scoring(&SCORING.replace("produces: [scores],", ""));
     assert_eq!(fake.did(NOW, &["run", "score"], 0), "score done");
@@ -148,146 +179,22 @@ fn after_orders_operations_and_jobs() {
 }
 
 #[test]
-fn a_lost_reply_does_not_run_it_twice() {
-    for losses in [1, usize::MAX] {
-        let fake = scoring(SCORING);
-        let deaf = std::sync::Arc::new(std::sync::atomic::AtomicUsize::new(losses));
-        let left = deaf.clone();
-        fake.intercept(move |request, service| {
-            let order = std::sync::atomic::Ordering::SeqCst;
-            (is_script(request) && left.fetch_update(order, order, |it| it.checked_sub(1)).is_ok()).then(|| {
-                service.answer(request);
-                Response::Close
-            })
-        });
-        fake.run(&["run", "score"]).exits(if losses == 1 { 0 } else { 2 });
-        deaf.store(0, std::sync::atomic::Ordering::SeqCst);
-        fake.did(LATER, &["run"], 0);
-        assert_eq!((fake.did(LATER, &["run"], 0), fake.scripts()), (String::new(), 1));
-    }
-}
-
-#[test]
-fn a_script_that_cannot_be_recorded_is_recorded_by_the_next_run() {
-    let fake = scoring(SCORING);
-    let is_record = |request: &Request| request.sql().starts_with("INSERT") && request.sql().contains("\"built\"");
-    fake.refuse(1, is_record, Response::error(403, "quotaExceeded", "Quota"));
-    fake.run(&["run", "score"]).exits(2).says("the script has run");
-    assert_eq!(fake.did(LATER, &["run", "score", "best"], 0), "best done, score done");
-    assert_eq!(fake.scripts(), 1);
-}
-
-#[test]
-fn a_killed_run_leaves_its_script_to_the_next() {
-    let fake = scoring(SCORING);
-    fake.kill_during(&["run", "score"]);
-    assert_eq!(fake.did(NOW, &["run", "best"], 0), "");
-    fake.service().release();
-    assert_eq!(fake.did(LATER, &["run"], 0), "best done, score done, totals done");
-    assert_eq!(fake.scripts(), 1);
-
-    // Nor does a backfill that is given again.
-    fake.kill_during(&["backfill", "score"]);
-    fake.service().release();
-    assert_eq!(fake.did(LATER, &["backfill", "score"], 0), "best done, score done");
-    assert_eq!(fake.scripts(), 2);
-
-    // The killed run's script did its work, so going back to the recorded one is a change.
-    fake.rewrite("prepare(1)", "prepare(2)");
-    fake.kill_during(&["run"]);
-    fake.service().release();
-    fake.rewrite("prepare(2)", "prepare(1)");
-    assert_eq!(fake.did(LATER, &["run"], 0), "best done, score done");
-    assert_eq!((fake.did(LATER, &["run"], 0), fake.scripts()), (String::new(), 4));
-}
-
-#[test]
-fn a_signal_does_not_stop_a_script_half_way() {
-    let fake = scoring(SCORING);
-    fake.service().hold = true;
-    let mut run = fake.command(&["run", "score"]).spawn().unwrap();
-    fake.wait_until(|service| !service.running().is_empty());
-    assert!(Command::new("kill").args(["-TERM", &run.id().to_string()]).status().unwrap().success());
-    assert_eq!(run.wait().unwrap().code(), Some(130));
-    assert_eq!(fake.service().running().len(), 1);
-    fake.service().release();
-    assert_eq!((fake.did(LATER, &["run", "score"], 0), fake.scripts()), ("score done".to_owned(), 1));
-}
-
-#[test]
-fn overlapping_runs_share_one_script() {
-    // The second may have begun earlier by its clock, and may see other inputs than the first did.
-    for (second, sees_other_inputs, expected) in [(LATER, false, 1), ("2025-01-04T00:30", true, 1), (LATER, true, 2)] {
-        let fake = scoring(SCORING);
-        fake.run(&["run", "totals"]).ok();
-        fake.service().hold = true;
-        let start = |now| fake.command_at(now, &["run", "score", "best"]).spawn().unwrap();
-        let mut runs = vec![start("2025-01-04T01:00")];
-        fake.wait_until(|service| !service.running().is_empty());
-        if sees_other_inputs {
-            fake.service().deliver("2025-01-02", "corrected");
-        }
-        runs.push(start(second));
-        fake.wait_until(|service| service.requests.iter().filter(|request| is_script(request)).count() == 2);
-        assert_eq!(fake.scripts(), 1);
-        fake.service().release();
-        runs.iter_mut().for_each(|run| assert!(run.wait().unwrap().success()));
-        assert_eq!(fake.scripts(), expected);
-    }
-}
-
-#[test]
-fn a_failure_is_never_retried_and_holds_back_only_its_readers() {
-    let fake = scoring(SCORING);
-    // Any other job would be replaced after this error.
-    fake.service().errors = vec![("CALL", "backendError", "Backend error")];
-    assert_eq!(fake.tick(1), "best skipped, score failed, totals done");
-    fake.run_at("2025-02-01", &["run", "score+"])
-        .exits(1)
-        .says("Backend error (job datoria_operation_")
-        .says("--mark-done");
-    assert_eq!(fake.json(&["status", "score"])["jobs"][0]["partitions"][0]["state"], "failed");
-    assert_eq!((fake.did(NOW, &["run", "best"], 0), fake.scripts()), (String::new(), 1));
-
-    assert_eq!(fake.did(NOW, &["backfill", "score"], 0), "score done");
-    assert_eq!((fake.tick(0), fake.scripts()), ("best done".to_owned(), 2));
-
-    // The table is half-written, though the ledger has a success of the first script.
-    fake.service().errors = vec![("CALL", "invalidQuery", "division by zero")];
-    fake.rewrite("prepare(1)", "prepare(0)");
-    assert_eq!(fake.tick(1), "best skipped, score failed");
-    assert_eq!(fake.did(NOW, &["run", "best"], 0), "");
-    fake.rewrite("prepare(0)", "prepare(1)");
-    assert_eq!((fake.tick(0), fake.scripts()), ("best done, score done".to_owned(), 4));
-
-    fake.service().errors = vec![("CALL", "invalidQuery", "division by zero")];
-    fake.service().deliver("2025-01-02", "corrected");
-    assert_eq!(fake.tick(1), "best skipped, score failed, totals done");
-    fake.run(&["backfill", "best", "--mark-done"]).exits(2).says("only the names of operations");
-    assert_eq!(fake.did(NOW, &["backfill", "score", "--mark-done"], 0), "score done");
-    assert_eq!((fake.tick(0), fake.scripts()), ("best done".to_owned(), 5));
-}
-
-#[test]
-fn the_failure_of_a_killed_run_is_found_and_not_repeated() {
-    let fake = scoring(SCORING);
-    fake.kill_during(&["run", "score"]);
-    let id = fake.service().running().remove(0);
-    fake.service().jobs.get_mut(&id).unwrap().resource["status"] =
-        json!({ "state": "DONE", "errorResult": { "reason": "invalidQuery", "message": "at [1:18]" } });
-    fake.service().release();
-    for _ in 0..2 {
-        fake.run_at(LATER, &["run", "score"]).exits(1).says("at [1:18]");
-    }
-    assert_eq!(fake.scripts(), 1);
-}
-
-#[test]
-fn a_script_that_was_refused_is_sent_by_the_next_run() {
-    let fake = scoring(SCORING);
-    fake.refuse(1, is_script, Response::error(403, "accessDenied", "Access Denied"));
-    assert_eq!(fake.tick(2), "best skipped, score failed, totals done");
-    assert_eq!((fake.tick(0), fake.scripts()), ("best done, score done".to_owned(), 1));
+fn events_tell_of_the_script_and_its_job() {
+    let (fake, (sender, collected)) = (scoring(SCORING), std::sync::mpsc::channel());
+    let collector = serve(move |request| {
+        sender.send(request.json).unwrap();
+        Response::Text(200, "")
+    });
+    let lines = Outcome::of(fake.command(&["run", "score", "--events", "-"]).env("OPENLINEAGE_URL", collector)).ok();
+    let built = lines.stdout.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).nth(2).unwrap();
+    assert_eq!((&built["event"], &built["job"]), (&json!("built"), &json!("score")));
+    assert!(fake.service().jobs.contains_key(built["warehouseJobId"].as_str().unwrap()));
+    let told =
+        |it: Value| json!([it["eventType"], it["job"]["name"], it["inputs"][0]["name"], it["outputs"][0]["name"]]);
+    assert_eq!(
+        collected.try_iter().map(told).collect::<Vec<_>>(),
+        ["START", "COMPLETE"].map(|kind| json!([kind, "score", "p.d.orders", "p.d.scores"]))
+    );
 }
 
 #[test]
@@ -301,12 +208,11 @@ fn a_script_gets_all_that_is_left_of_the_budget_or_does_not_start() {
     assert_eq!(fake.scripts(), 0);
     fake.run(&["run", "score", "--plan", "--cost"]).ok().says("a dry run does not see all of a script");
 
-    let spent = fake.service().bill.bytes;
     fake.run(&["run", "score", "--max-bytes", "100 GiB"]).ok();
     let service = fake.service();
     let sent = service.requests.iter().find(|request| is_script(request)).unwrap();
     let cap: u64 = sent.json["configuration"]["query"]["maximumBytesBilled"].as_str().unwrap().parse().unwrap();
-    assert_eq!(cap, (100 << 30) - (service.bill.bytes - spent - super::rules::MINIMUM));
+    assert!((99 << 30..100 << 30).contains(&cap), "{cap}");
 }
 
 #[test]

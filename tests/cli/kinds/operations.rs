@@ -8,7 +8,7 @@ use crate::support::Project;
 /// raw → clean → `score` → scores → best, and `tell` after `score`.
 const PIPELINE: &str = "import { Operation } from '@datoria/sdk';
 const pii = Classifier({ name: 'PII', labels: ['Email'] });
-const raw = BQSourceTable({ dataset: ds, name: 'raw', localData: 'raw.csv', schema: [BQField('n', T.Integer, { classifiers: [pii.Email] })] });
+const raw = BQSourceTable({ dataset: ds, name: 'raw', localData: 'raw.csv', schema: [BQField('n', T.Integer, 'NULLABLE', { classifiers: [pii.Email] })] });
 const whole = (name, query, after) => FullRefreshJob({ name, destination: BQTable({ dataset: ds, name }), query, after });
 const clean = whole('clean', sql`SELECT n FROM ${raw}`);
 const scores = BQSourceTable({ dataset: ds, name: 'scores', localData: 'scores.csv', schema: [BQField('n', T.Integer)] });
@@ -34,7 +34,7 @@ fn they_are_nodes_of_the_graph() {
     let story = story();
     let project = &story.project;
     assert_eq!(project.json(&["check"])["diagnostics"], json!([]));
-    story.cli("ls").ok().says("operation  score").says("produces d.scores");
+    story.cli("ls").ok().says("operation   score").says("produces d.scores");
     assert_eq!(
         story.cli("render score").ok().stdout,
         "DECLARE s DEFAULT \"it's\";\n  CREATE OR REPLACE TABLE `p.d.scores` AS SELECT n FROM `p.d.clean`; -- Done.\n"
