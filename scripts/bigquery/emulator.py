@@ -18,7 +18,9 @@ from pathlib import Path
 from typing import Any
 
 FOLDER = Path(sys.argv[1]).resolve()
-os.environ.update(HOME=str(FOLDER), OTEL_SDK_DISABLED="true", DATA_DIR=str(FOLDER / "data"), CALLER="user:me@example.com")
+os.environ.update(
+    HOME=str(FOLDER), OTEL_SDK_DISABLED="true", DATA_DIR=str(FOLDER / "data"), CALLER="user:me@example.com"
+)
 
 import duckdb  # noqa: E402
 

@@ -36,6 +36,8 @@ pub enum Content<'a> {
 pub struct Usage {
     pub bytes_processed: u64,
     pub bytes_billed: u64,
+    /// How many queries it gave no figures for. Each is counted as the least that a query is billed.
+    pub hidden_queries: usize,
 }
 
 /// What some calls have cost.

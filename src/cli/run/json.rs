@@ -144,6 +144,9 @@ impl Serialize for Shown<'_> {
         if let Some(usage) = self.usage {
             map.serialize_entry("bytesProcessed", &usage.bytes_processed)?;
             map.serialize_entry("bytesBilled", &usage.bytes_billed)?;
+            if usage.hidden_queries > 0 {
+                map.serialize_entry("statementsOfHiddenSize", &usage.hidden_queries)?;
+            }
         }
         map.end()
     }

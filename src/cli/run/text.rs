@@ -148,6 +148,10 @@ impl Shown<'_> {
         if let Some(usage) = self.usage {
             let money = self.price.as_ref().map(|price| format!(", {}", cost::money(usage.bytes_billed, price)));
             summary += &format!(" Billed {}{}.", BinaryBytes(usage.bytes_billed), money.unwrap_or_default());
+            if usage.hidden_queries > 0 {
+                let hidden = count(usage.hidden_queries, "statement");
+                summary += &format!(" The true bill may be far higher: row access policies hide the size of {hidden}.");
+            }
         }
         if done < planned {
             summary += " The next `datoria run` goes on from here.";

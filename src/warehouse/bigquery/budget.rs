@@ -101,6 +101,7 @@ impl Budget {
         let add = |sum: &mut Usage| {
             sum.bytes_processed = sum.bytes_processed.saturating_add(usage.bytes_processed);
             sum.bytes_billed = sum.bytes_billed.saturating_add(usage.bytes_billed);
+            sum.hidden_queries += usage.hidden_queries;
         };
         let mut accounts = self.accounts();
         add(&mut accounts.total);

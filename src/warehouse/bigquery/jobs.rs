@@ -180,9 +180,7 @@ impl Jobs {
             }
             outcome => outcome?,
         };
-        let bytes = |key: &str| amount(&job["statistics"]["query"][key]);
-        let usage = Usage { bytes_processed: bytes("totalBytesProcessed"), bytes_billed: bytes("totalBytesBilled") };
-        self.budget.charge(request.table, name, usage);
+        self.budget.charge(request.table, name, usage_of(&job["statistics"]));
         Ok(match ApiError::of_job(&job) {
             Some(failure) => Attempt::Failed(blame_budget(failure)),
             None => Attempt::Succeeded(Finished { id, job }),
@@ -348,12 +346,24 @@ impl Jobs {
     }
 }
 
+/// BigQuery hides the size of a query that reads a table with row access policies, as it could give hidden rows away.
+fn may_hide_bytes(statistics: &Value) -> bool {
+    statistics["rowLevelSecurityStatistics"]["rowLevelSecurityApplied"] == true
+}
+
+fn usage_of(statistics: &Value) -> Usage {
+    let [bytes_processed, bytes_billed] =
+        ["totalBytesProcessed", "totalBytesBilled"].map(|key| amount(&statistics["query"][key]));
+    if bytes_billed == 0 && may_hide_bytes(statistics) {
+        return Usage { bytes_processed, bytes_billed: MINIMUM_BYTES, hidden_queries: 1 };
+    }
+    Usage { bytes_processed, bytes_billed, hidden_queries: 0 }
+}
+
 /// What a dry run's `statistics` say that the query would process, unless BigQuery cannot know, as of an external table.
 pub fn estimated_bytes(statistics: &Value) -> Option<u64> {
     let accuracy = statistics["query"]["totalBytesProcessedAccuracy"].as_str();
-    // BigQuery hides the size of a query that reads a table with row access policies.
-    let is_hidden = statistics["rowLevelSecurityStatistics"]["rowLevelSecurityApplied"] == true;
-    let is_known = !is_hidden && !matches!(accuracy, Some("UNKNOWN" | "LOWER_BOUND"));
+    let is_known = !may_hide_bytes(statistics) && !matches!(accuracy, Some("UNKNOWN" | "LOWER_BOUND"));
     number(&statistics["totalBytesProcessed"]).filter(|_| is_known).map(i64::unsigned_abs)
 }
 

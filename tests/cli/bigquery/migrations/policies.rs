@@ -179,3 +179,18 @@ fn a_policy_of_somebody_else_is_neither_removed_nor_replaced_unasked() {
     fake.run(&["migrate", "--force"]).ok();
     assert_eq!(guarded.policies(&path("totals")), ["audit: total = 0"]);
 }
+
+#[test]
+fn a_bill_that_policies_hide_is_not_shown_as_nothing() {
+    let guarded = Guarded::new(PIPELINE);
+    guarded.fake.intercept_first(|request, service| {
+        let Response::Json(status, mut job) = request.sql().contains("SUM(").then(|| service.answer(request))? else {
+            return None;
+        };
+        let hidden = json!({ "rowLevelSecurityApplied": true });
+        job["statistics"] = json!({ "totalBytesProcessed": "0", "rowLevelSecurityStatistics": hidden });
+        Some(Response::Json(status, job))
+    });
+    guarded.fake.run(&["run", "--plan", "--cost"]).ok().says("unknown");
+    guarded.fake.run(&["run"]).ok().says("row access policies hide the size of 1 statement");
+}
