@@ -131,7 +131,7 @@ impl<'a> Report<'a> {
                 widens: difference.widens,
                 deferred,
                 affects: affects.clone(),
-                hints: if difference.breaking { change.rename_hints() } else { Vec::new() },
+                hints: if difference.breaking || change.is_rename() { change.rename_hints() } else { Vec::new() },
             })
         });
         let orphans = migration.orphans.iter().map(|(id, kind)| OrphanLine { object: id.to_string(), kind });

@@ -69,6 +69,11 @@ pub trait Warehouse: Schemas + Send + Sync {
         self.query(statement, Partition::Whole).await.map(RowStream::from)
     }
 
+    /// As `query`, for one that sums up tables of any size. It keeps to little memory if it can, even if that is slower.
+    async fn query_sparingly(&self, statement: &Statement) -> Result<Rows> {
+        self.query(statement, Partition::Whole).await
+    }
+
     /// Reads the ledger and the partitions' versions. It changes nothing, and works where there is no ledger yet.
     ///
     /// Versions are read once, before any execution, so an input that changes during a run is seen by the next. One

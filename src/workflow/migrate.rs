@@ -66,12 +66,10 @@ pub(super) async fn apply_safe_changes(
     if changes.iter().any(Change::is_breaking) {
         return Err(refusal(&changes));
     }
-    let copies =
-        |change: &&Change| matches!(&change.action, Action::RenameColumns { to, .. } if to.is_renamed_by_copy());
-    if let Some(change) = changes.iter().find(copies).filter(|_| warehouse.price().is_some()) {
+    if let Some(change) = changes.iter().find(|it| it.is_rename_by_copy()).filter(|_| warehouse.price().is_some()) {
         return Err(Failure::Project(format!(
-            "nothing was changed, because BigQuery can do this only by copying the table, and bills a read of all of \
-             it:\n  {}: {}\nAccept it with `datoria migrate`.",
+            "nothing was changed, because {}:\n  {}: {}\nAccept it with `datoria migrate`.",
+            change.rename_hints().concat(),
             change.object(),
             change.summary()
         )));
@@ -192,7 +190,9 @@ pub fn refusal(changes: &[Change]) -> Failure {
         for difference in change.differences.iter().filter(|difference| difference.breaking) {
             message += &format!("  {}: {}\n", change.object(), difference.text);
         }
-        change.rename_hints().iter().for_each(|hint| message += &format!("    hint: {hint}\n"));
+        for hint in change.rename_hints().iter().filter(|_| change.is_breaking()) {
+            message += &format!("    hint: {hint}\n");
+        }
     }
     Failure::Project(message + "See it with `datoria migrate --plan`, and accept it with `datoria migrate --force`.")
 }

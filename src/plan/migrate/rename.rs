@@ -156,9 +156,14 @@ impl Change {
         matches!(self.action, Action::RenameTable { .. } | Action::RenameColumns { .. })
     }
 
-    /// Advice for each column that is dropped while another of its type is added, as that looks like a rename.
+    pub fn is_rename_by_copy(&self) -> bool {
+        matches!(&self.action, Action::RenameColumns { to, .. } if to.is_renamed_by_copy())
+    }
+
+    /// A warning of a rename's cost, or advice for each column that is dropped while another of its type is added.
     pub fn rename_hints(&self) -> Vec<String> {
-        let mut hints = Vec::new();
+        let costly = "BigQuery can do this only by copying the table, and bills a read of all of it";
+        let mut hints = Vec::from_iter(self.is_rename_by_copy().then(|| costly.to_owned()));
         if let (Action::RebuildTable { from, to, .. }, true) = (&self.action, self.is_breaking()) {
             add_hints("", &from.columns, &to.columns, &mut hints);
         }

@@ -39,12 +39,18 @@ pub struct Walk<'a> {
     scans: u64,
     /// How many calls there have been of functions such as RAND, which give a new value each time.
     draws: u64,
+    /// Leaves out what each call of ERROR says.
+    ignores_messages: bool,
 }
 
 impl<'a> Walk<'a> {
     pub fn new(edition: Edition, supposition: &'a Supposition) -> Self {
         let (columns, defined, ctes, views) = Default::default();
-        Self { edition, supposition, columns, defined, ctes, views, depth: 0, scans: 0, draws: 0 }
+        Self { edition, supposition, columns, defined, ctes, views, depth: 0, scans: 0, draws: 0, ignores_messages: false }
+    }
+
+    pub fn ignoring_messages(self, ignores_messages: bool) -> Self {
+        Self { ignores_messages, ..self }
     }
 
     pub fn query(&mut self, query: &Query) -> Hash {
@@ -288,6 +294,9 @@ impl<'a> Walk<'a> {
     }
 
     fn call(&mut self, call: &Call) -> Hash {
+        if self.ignores_messages && call.function.name == "ERROR" {
+            return leaf(call.function.name);
+        }
         let hash = node(call.function.name, [call.safe.into(), self.list(&call.args)]);
         match call.function.volatility {
             Volatility::Immutable => hash,

@@ -154,6 +154,16 @@ pub fn fetch<T>(
     rows.collect::<duckdb::Result<_>>().map_err(translate)
 }
 
+/// Does `work` under a lower limit on DuckDB's memory, and again without it if that was too little. The limit holds for
+/// the whole database, so nothing else should run meanwhile.
+pub fn within_memory<T>(connection: &Connection, limit: &str, mut work: impl FnMut() -> Result<T>) -> Result<T> {
+    let set = |limit: &str| connection.execute_batch(&format!("SET memory_limit = '{limit}'")).map_err(translate);
+    let usual = fetch(connection, "SELECT current_setting('memory_limit')", |row| row.get::<_, String>(0))?.concat();
+    let outcome = set(limit).and_then(|()| work());
+    set(&usual)?;
+    if matches!(outcome, Err(Error::Environment(_))) { work() } else { outcome }
+}
+
 /// Adds rows to a bookkeeping table, inside the connection's transaction.
 pub fn append(
     connection: &Connection,

@@ -9,7 +9,7 @@ use duckdb::arrow::array::{Array, AsArray};
 use duckdb::arrow::datatypes::{Int64Type, UInt64Type};
 use duckdb::params;
 
-use super::database::{Database, append, fetch};
+use super::database::{Database, append, fetch, within_memory};
 use super::{keys, memos};
 use crate::engine::{Connection, translate};
 use crate::model::{ObjectId, Partition, Partitioning, Table};
@@ -250,17 +250,11 @@ impl Database {
 
 /// DuckDB keeps the blocks that it has scanned, which for a long ledger is as much again as its records.
 fn gather_sparingly(connection: &Connection, gathered: &mut HashMap<i64, Gathered<'_>>) -> Result<()> {
-    let limit = |limit: &str| connection.execute_batch(&format!("SET memory_limit = '{limit}'")).map_err(translate);
-    let sql = "SELECT current_setting('memory_limit') FROM datoria_partitions HAVING count(*) > 200000";
-    if let [usual] = &fetch(connection, sql, |row| row.get::<_, String>(0))?[..] {
-        let scanned = limit("24 MB").and_then(|()| gather_partitions(connection, gathered));
-        limit(usual)?;
-        // If that was too little, a second scan replaces whatever the first one gathered.
-        if !matches!(scanned, Err(Error::Environment(_))) {
-            return scanned;
-        }
+    if fetch(connection, "SELECT 1 FROM datoria_partitions HAVING count(*) > 200000", |_| Ok(()))?.is_empty() {
+        return gather_partitions(connection, gathered);
     }
-    gather_partitions(connection, gathered)
+    // A second scan, should it come to one, replaces whatever the first one gathered.
+    within_memory(connection, "24 MB", || gather_partitions(connection, gathered))
 }
 
 /// Streams, so that the rows are never all in memory beside the ledgers.

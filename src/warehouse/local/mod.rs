@@ -35,6 +35,9 @@ use database::Database;
 /// The most executions in one statement. More would save nothing, and put more work at risk of an interruption.
 const GROUP_LIMIT: usize = 4000;
 
+/// Beyond this, DuckDB moves a sparing query's groups and sorts to disk. The process takes up to twice as much.
+const SPARING_MEMORY: &str = "1 GB";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     /// Shares the file with other readers until something has to be written. Memory stands in for a missing file.
@@ -175,6 +178,15 @@ impl Warehouse for Local {
     async fn stream(&self, statement: &Statement) -> Result<super::RowStream> {
         let query = read::tree(statement)?;
         self.call(Access::Read, move |database| database.stream(&query, Partition::Whole)).await
+    }
+
+    async fn query_sparingly(&self, statement: &Statement) -> Result<Rows> {
+        let query = read::tree(statement)?;
+        self.call(Access::Read, move |database| {
+            let run = || database.stream(&query, Partition::Whole)?.collect();
+            database::within_memory(&database.engine.connect()?, SPARING_MEMORY, run)
+        })
+        .await
     }
 
     async fn facts(&self, wanted: &Wanted) -> Result<Facts> {

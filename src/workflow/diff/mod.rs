@@ -11,7 +11,7 @@ use self::query::Comparison;
 pub(super) use self::sides::Side;
 use super::{Access, Failure, Workspace, migrate};
 use crate::lineage::{Holder, LineageGraph};
-use crate::model::{Expectation, ExpectationKind, JobKind, ObjectId, Partition, Placement, Value};
+use crate::model::{Expectation, ExpectationKind, JobKind, ObjectId, Placement, Value};
 use crate::plan::Bound;
 use crate::sql::Project;
 use crate::warehouse::Warehouse;
@@ -148,7 +148,7 @@ pub(super) async fn compare(
     // A table is read with the columns that it has, which need not be the declared ones. A view is read by its query.
     let is_table = |side: &&&Side| project.view(&side.table.id).is_none_or(|view| view.query.is_none());
     let tables: Vec<_> = sides.iter().filter(is_table).map(|side| Arc::clone(&side.table)).collect();
-    let result = warehouse.query(&project.compile(&comparison.query(sides), &tables)?, Partition::Whole).await?;
+    let result = warehouse.query_sparingly(&project.compile(&comparison.query(sides), &tables)?).await?;
     let diff = result.rows.first().and_then(|row| comparison.read(row));
     diff.ok_or_else(|| Failure::Environment("the warehouse gave an answer of the wrong shape".to_owned()))
 }

@@ -35,6 +35,7 @@ fn execute(request: &Request, service: &mut Service) {
     // The statement after EXCEPTION runs only if a swap fails.
     for [old, new] in found(r"`p\.d\.(\w+)` RENAME TO (\w+)").into_iter().take(2) {
         let mut table = service.resources.remove(&path(&old)).unwrap();
+        assert!(table["tableConstraints"].is_null(), "BigQuery does not rename a table that has a key");
         (table["tableReference"]["tableId"], table["creationTime"]) = (json!(new), json!("99999"));
         assert!(service.resources.insert(path(&new), table).is_none());
     }
@@ -118,6 +119,20 @@ fn a_rename_survives_a_stop_after_any_of_its_writes() {
 }
 
 #[test]
+fn a_primary_key_comes_back_under_the_new_names() {
+    let define = |names: &str, field: &str, key: &str| {
+        format!("export const t = BQTable({{ dataset: ds, {names}, schema: [BQField({field})], primaryKey: ['{key}'] }});")
+    };
+    let fake = Fake::new(&define("name: 'a'", "'id', T.Integer", "id"));
+    fake.run(&["migrate"]).ok();
+    serve_renames(&fake);
+    fake.project.define(&define("name: 'b', renamedFrom: 'a'", "'code', T.Integer, 'NULLABLE', { renamedFrom: 'id' }", "code"));
+    assert!(!fake.run(&["migrate"]).ok().stdout.contains("primary key"));
+    assert_eq!(fake.service().table("b")["tableConstraints"]["primaryKey"]["columns"], json!(["code"]));
+    assert_eq!(fake.json(&["migrate", "--plan"])["changes"], json!([]));
+}
+
+#[test]
 fn a_refused_rename_stops_the_other_changes_of_its_table() {
     let fake = built();
     fake.recover();
@@ -131,7 +146,7 @@ fn a_refused_rename_stops_the_other_changes_of_its_table() {
     fake.run(&["migrate", "--force"]).exits(1).says("has row access policies");
     let mut service = fake.service();
     assert_eq!(service.table("totals")["schema"], before);
-    assert_eq!(service.requests.iter().filter(|request| request.sql().starts_with("ALTER")).count(), 1);
+    assert_eq!(service.requests.iter().filter(|request| request.sql().starts_with("ALTER TABLE `p.d.totals`")).count(), 1);
 }
 
 #[test]

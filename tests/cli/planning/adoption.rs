@@ -9,7 +9,7 @@ const PIPELINE: &str = "
     const s = source('s', 'day'), wide = { schema: [BQField('k', T.Date), BQField('v', T.Integer), BQField('w', T.Integer)] };
     export const a = custom('a', 'day', () => sql`SELECT k, v, 1 AS w FROM ${watch(s.atExecutionDate())}`, since(1), wide);
     export const b = job('b', 'day', [watch(a.atExecutionDate())]);
-    export const running = job('running', 'day', (own) => [watch(b.atExecutionDate()), watch(own.at(D.minusDays(1)))]);
+    export const running = job('running', 'day', (own) => [watch(b.atExecutionDate()), watch(own.at(D.dayMinusDays(1)))]);
     export const top = FullRefreshJob({ name: 'top', destination: BQTable(shape('top', 'day')),
       query: sql`SELECT k, v FROM ${b.allPartitions()}` });";
 

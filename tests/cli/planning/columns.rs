@@ -50,6 +50,21 @@ fn an_edit_of_one_column_goes_only_to_its_readers_and_leaves_the_others_fresh() 
 }
 
 #[test]
+fn a_table_that_is_filled_whole_spares_its_readers_too() {
+    let define = |w: i64| {
+        format!(
+            "const whole = (name, query) => FullRefreshJob({{ name, query, destination: BQTable({{ dataset: ds, name }}) }});
+             export const a = whole('a', sql`SELECT 1 AS v, {w} AS w`);
+             export const readers = [whole('of_v', sql`SELECT v FROM ${{a}}`), whole('of_w', sql`SELECT w FROM ${{a}}`)];"
+        )
+    };
+    let project = Pipeline::new("2025-01-02", &define(1));
+    project.built("run");
+    project.define(&define(2));
+    assert_eq!((project.built("backfill --changed"), project.built("run")), ("a null; of_w null".into(), "".into()));
+}
+
+#[test]
 fn any_doubt_rebuilds_every_reader() {
     let is_all_rebuilt =
         |project: &Pipeline| project.json("backfill --changed", 0)["executions"].as_array().unwrap().len() == 8;
