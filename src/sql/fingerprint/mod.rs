@@ -94,7 +94,8 @@ impl Statement {
             return Outline { rows: if is_reached { supposed(rows) } else { rows }, columns: BTreeMap::new() };
         };
         // The messages in the query of a merge or a history are our own, and name tables and columns.
-        let (rows, hashes) = Walk::new(Edition::Second, supposition).ignoring_messages(self.folding.is_some()).parts(query);
+        let (rows, hashes) =
+            Walk::new(Edition::Second, supposition).ignoring_messages(self.folding.is_some()).parts(query);
         let names: Vec<_> = self.columns().into_iter().map(|(name, _)| name.to_lowercase()).collect();
         // A job's columns meet its table's by name, but a view's may be paired by position.
         let rows = if self.is_view { node(&names.join("\0"), [rows]) } else { rows };

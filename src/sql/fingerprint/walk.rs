@@ -46,7 +46,18 @@ pub struct Walk<'a> {
 impl<'a> Walk<'a> {
     pub fn new(edition: Edition, supposition: &'a Supposition) -> Self {
         let (columns, defined, ctes, views) = Default::default();
-        Self { edition, supposition, columns, defined, ctes, views, depth: 0, scans: 0, draws: 0, ignores_messages: false }
+        Self {
+            edition,
+            supposition,
+            columns,
+            defined,
+            ctes,
+            views,
+            depth: 0,
+            scans: 0,
+            draws: 0,
+            ignores_messages: false,
+        }
     }
 
     pub fn ignoring_messages(self, ignores_messages: bool) -> Self {

@@ -121,12 +121,18 @@ fn a_rename_survives_a_stop_after_any_of_its_writes() {
 #[test]
 fn a_primary_key_comes_back_under_the_new_names() {
     let define = |names: &str, field: &str, key: &str| {
-        format!("export const t = BQTable({{ dataset: ds, {names}, schema: [BQField({field})], primaryKey: ['{key}'] }});")
+        format!(
+            "export const t = BQTable({{ dataset: ds, {names}, schema: [BQField({field})], primaryKey: ['{key}'] }});"
+        )
     };
     let fake = Fake::new(&define("name: 'a'", "'id', T.Integer", "id"));
     fake.run(&["migrate"]).ok();
     serve_renames(&fake);
-    fake.project.define(&define("name: 'b', renamedFrom: 'a'", "'code', T.Integer, 'NULLABLE', { renamedFrom: 'id' }", "code"));
+    fake.project.define(&define(
+        "name: 'b', renamedFrom: 'a'",
+        "'code', T.Integer, 'NULLABLE', { renamedFrom: 'id' }",
+        "code",
+    ));
     assert!(!fake.run(&["migrate"]).ok().stdout.contains("primary key"));
     assert_eq!(fake.service().table("b")["tableConstraints"]["primaryKey"]["columns"], json!(["code"]));
     assert_eq!(fake.json(&["migrate", "--plan"])["changes"], json!([]));
@@ -146,7 +152,10 @@ fn a_refused_rename_stops_the_other_changes_of_its_table() {
     fake.run(&["migrate", "--force"]).exits(1).says("has row access policies");
     let mut service = fake.service();
     assert_eq!(service.table("totals")["schema"], before);
-    assert_eq!(service.requests.iter().filter(|request| request.sql().starts_with("ALTER TABLE `p.d.totals`")).count(), 1);
+    assert_eq!(
+        service.requests.iter().filter(|request| request.sql().starts_with("ALTER TABLE `p.d.totals`")).count(),
+        1
+    );
 }
 
 #[test]
