@@ -1,9 +1,10 @@
 """Compiles the projects in tests/cli/importing into the artifacts that the tests import.
 
-Usage: import-fixtures.py DBT DATAFORM_PREFIX
+Usage: import-fixtures.py DBT DBT_V2 DATAFORM_PREFIX
 
-DBT is the `dbt` of a Python environment with `dbt-core<1.11` and `dbt-bigquery<1.11`. DATAFORM_PREFIX is a folder in
-which npm has installed `@dataform/cli` and `@dataform/core`, both 3.0. Neither tool reaches BigQuery.
+DBT is the `dbt` of a Python environment with `dbt-core<1.11` and `dbt-bigquery<1.11`. DBT_V2 is that of one with
+`dbt-core==2.0.0a4`. DATAFORM_PREFIX is a folder in which npm has installed `@dataform/cli` and `@dataform/core`, both
+3.0. No tool reaches BigQuery.
 """
 
 import json
@@ -17,9 +18,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-FIXTURES = Path(__file__).resolve().parent.parent / "tests" / "cli" / "importing"
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "tests" / "cli" / "importing"
 # What differs from one machine or one moment to the next.
 VOLATILE = {"created_at", "root_path", "compiled_path", "build_path", "checksum", "unrendered_config"}
+OFFLINE = {"DO_NOT_TRACK": "1", "DBT_SEND_ANONYMOUS_USAGE_STATS": "false", "DBT_DISABLE_VERSION_CHECK": "true"}
 
 
 class NoTables(BaseHTTPRequestHandler):
@@ -51,16 +54,29 @@ def compile_dbt(dbt: str, project: Path) -> None:
     output = {"type": "bigquery", "method": "oauth-secrets", "token": "made-up", "project": "town-library"}
     output |= {"dataset": "lending", "api_endpoint": f"http://127.0.0.1:{server.server_port}"}
     (project / "profiles.yml").write_text(json.dumps({"library": {"target": "it", "outputs": {"it": output}}}))
-    offline = {"DO_NOT_TRACK": "1", "DBT_SEND_ANONYMOUS_USAGE_STATS": "false"}
     command = [dbt, "compile", "--quiet", "--full-refresh", "--no-populate-cache", "--no-version-check"]
     subprocess.run(
-        [*command, "--exclude", "resource_type:unit_test"], cwd=project, env=os.environ | offline, check=True
+        [*command, "--exclude", "resource_type:unit_test"], cwd=project, env=os.environ | OFFLINE, check=True
     )
+    save_manifest("manifest.json", project)
+
+
+def compile_dbt_v2(dbt: str, project: Path) -> None:
+    """For DuckDB, whose library is at hand. dbt v2 would download BigQuery's driver, and runs hooks as it compiles."""
+    (project / "dbt_project.yml").write_text(json.dumps({"name": "library", "profile": "library"}))
+    output = {"type": "duckdb", "path": "town-library.duckdb", "schema": "lending"}
+    (project / "profiles.yml").write_text(json.dumps({"library": {"target": "it", "outputs": {"it": output}}}))
+    environment = os.environ | OFFLINE | {"LD_LIBRARY_PATH": str(ROOT / ".duckdb")}
+    subprocess.run([dbt, "compile", "--full-refresh", "--profiles-dir", "."], cwd=project, env=environment, check=True)
+    save_manifest("manifest-v2.json", project)
+
+
+def save_manifest(name: str, project: Path) -> None:
     manifest = json.loads((project / "target" / "manifest.json").read_text())
     # Most of a manifest is dbt's own macros, which are not ours to keep.
     kept = {key: steady(manifest[key]) for key in ("nodes", "sources", "unit_tests")}
     about = ("dbt_schema_version", "dbt_version", "adapter_type", "project_name")
-    save("manifest.json", {"metadata": {key: manifest["metadata"][key] for key in about}, **kept})
+    save(name, {"metadata": {key: manifest["metadata"][key] for key in about}, **kept})
 
 
 def compile_dataform(prefix: Path, project: Path) -> None:
@@ -75,4 +91,5 @@ def compile_dataform(prefix: Path, project: Path) -> None:
 
 with tempfile.TemporaryDirectory() as scratch:
     compile_dbt(sys.argv[1], shutil.copytree(FIXTURES / "dbt", Path(scratch) / "dbt"))
-    compile_dataform(Path(sys.argv[2]).resolve(), shutil.copytree(FIXTURES / "dataform", Path(scratch) / "dataform"))
+    compile_dbt_v2(sys.argv[2], shutil.copytree(FIXTURES / "dbt", Path(scratch) / "dbt-v2"))
+    compile_dataform(Path(sys.argv[3]).resolve(), shutil.copytree(FIXTURES / "dataform", Path(scratch) / "dataform"))

@@ -1,18 +1,21 @@
 //! Reads the output of `dataform compile --json`.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::draft::{Body, Draft, Group, Increment, Node, labels, list, object_id, stem, text, texts};
+use super::draft::{Body, Draft, Group, Increment, Node, NodeIndex, Operation, UnitTest, object_id, stem};
+use super::json::{entries, labels, list, text, texts};
+use super::known::Known;
+use super::preamble::Preamble;
 use super::tokens::Tokens;
-use super::{incremental, script};
-use crate::model::{Grain, Partitioning};
+use super::{incremental, rows, script};
+use crate::model::{DatasetId, Grain, ObjectId, Partitioning};
 
 const HOW: &str = "run `dataform compile --json > graph.json`";
 
-/// Fills in a node from one kind of action, given the default project.
-type Read = fn(&mut Node, &Value, &str);
+/// Fills in a node from one kind of action.
+type Read = fn(&mut Node, &Value);
 
 pub fn read(graph: &Value) -> Result<Draft, String> {
     let config = Some(&graph["projectConfig"]).filter(|config| config.is_object());
@@ -22,6 +25,7 @@ pub fn read(graph: &Value) -> Result<Draft, String> {
     }
     let project = config["defaultDatabase"].as_str().unwrap_or_default();
     let mut draft = Draft::new("Dataform");
+    draft.project = DatasetId::is_project(project).then(|| project.to_owned());
     draft.location = text(&config["defaultLocation"]);
     draft.remarks.push(
         "Variables, and all that JavaScript computed, are frozen at the values that they were compiled with.".into(),
@@ -30,24 +34,34 @@ pub fn read(graph: &Value) -> Result<Draft, String> {
         let [file, message] = ["fileName", "message"].map(|key| text(&error[key]).unwrap_or_default());
         draft.remarks.push(format!("Dataform could not compile {file}, so it may be missing here: {message}"));
     }
-    let kinds: [(&str, Group, Read); 5] = [
+    let kinds: [(&str, Group, Read); 4] = [
         ("tables", Group::Model, table),
         ("operations", Group::Model, operation),
         ("declarations", Group::Source, declaration),
         ("assertions", Group::Test, assertion),
-        ("tests", Group::Test, unit_test),
     ];
-    let mut declared = HashSet::new();
+    let (mut declared, mut actions) = (HashMap::new(), Vec::new());
     for (key, group, read) in kinds {
         for action in list(&graph[key]) {
             let mut node = common(action, group, project);
-            read(&mut node, action, project);
-            if node.is_relation() && !node.id.clone().is_some_and(|id| declared.insert(id)) {
+            let next = draft.nodes.len();
+            let is_first = node.id.clone().is_some_and(|id| *declared.entry(id).or_insert(next) == next);
+            read(&mut node, action);
+            if node.is_relation() && !is_first {
                 node.body = Body::Nothing;
                 node.skip("Its table is declared twice, or has a name that BigQuery does not allow.");
             }
-            draft.add(node);
+            actions.push((draft.add(node), action));
         }
+    }
+    for (index, action) in actions {
+        let inputs = list(&action["dependencyTargets"]).iter().filter_map(|target| id(target, project));
+        draft.nodes[index].after = inputs.filter_map(|id| declared.get(&id).copied()).collect();
+    }
+    let known = Known::of(&draft);
+    for action in list(&graph["tests"]) {
+        let test = unit_test(&draft, &known, action, project);
+        draft.add(test);
     }
     if draft.nodes.is_empty() {
         Err(format!("it has no actions; mend what Dataform reports, and {HOW}"))
@@ -56,14 +70,17 @@ pub fn read(graph: &Value) -> Result<Draft, String> {
     }
 }
 
+fn id(target: &Value, project: &str) -> Option<ObjectId> {
+    object_id(target["database"].as_str().unwrap_or(project), target["schema"].as_str()?, target["name"].as_str()?)
+}
+
 fn common(action: &Value, group: Group, project: &str) -> Node {
     let (target, descriptor) = (&action["target"], &action["actionDescriptor"]);
-    let part = |key: &str| target[key].as_str().unwrap_or_default();
     let mut node = Node {
         name: text(&target["name"]).or_else(|| text(&action["name"])).unwrap_or_default(),
         group,
         path: stem(action["fileName"].as_str().unwrap_or_default()),
-        id: object_id(target["database"].as_str().unwrap_or(project), part("schema"), part("name")),
+        id: id(target, project),
         sql: action["query"].as_str().unwrap_or_default().to_owned(),
         description: text(&descriptor["description"]),
         tags: texts(&action["tags"]),
@@ -82,49 +99,72 @@ fn common(action: &Value, group: Group, project: &str) -> Node {
     node
 }
 
-fn table(node: &mut Node, action: &Value, _: &str) {
-    let options = &action["bigquery"];
-    node.table.labels = labels(&options["labels"]);
-    node.table.clustering = texts(&options["clusterBy"]).iter().map(|column| column.replace('`', "")).collect();
-    node.table.requires_filter = options["requirePartitionFilter"] == true;
-    node.table.expiration_days = options["partitionExpirationDays"].as_u64().filter(|days| *days > 0);
-    let partition_by = text(&options["partitionBy"]).map(|expression| partitioning(&expression));
-    node.table.partitioning = partition_by.clone().flatten().unwrap_or(Partitioning::Unpartitioned);
-    let extra: Vec<_> = super::draft::entries(&options["additionalOptions"]).map(|(name, _)| name.as_str()).collect();
-    if !extra.is_empty() {
-        node.approximate(format!("These options of its table are not set: {}.", extra.join(", ")));
+fn table(node: &mut Node, action: &Value) {
+    let (options, table) = (&action["bigquery"], &mut node.table);
+    let extra = |name: &str| text(&options["additionalOptions"][name]).unwrap_or_default();
+    table.labels = labels(&options["labels"]);
+    table.clustering = texts(&options["clusterBy"]).iter().map(|column| column.replace('`', "")).collect();
+    table.requires_filter =
+        options["requirePartitionFilter"] == true || extra("require_partition_filter").eq_ignore_ascii_case("true");
+    let days = options["partitionExpirationDays"].as_u64().filter(|days| *days > 0);
+    table.expiration_days = days.or_else(|| extra("partition_expiration_days").parse().ok());
+    table.partition_sql = text(&options["partitionBy"]);
+    let partition_by = table.partition_sql.as_deref().map(partitioning);
+    table.partitioning = partition_by.clone().flatten().unwrap_or(Partitioning::Unpartitioned);
+    let is_set = |name: &str| {
+        name == "require_partition_filter" || name == "partition_expiration_days" && table.expiration_days.is_some()
+    };
+    let unset: Vec<_> = entries(&options["additionalOptions"]).map(|(name, _)| &**name).filter(|it| !is_set(it)).collect();
+    if !unset.is_empty() {
+        node.approximate(format!("These options of its table are not set: {}.", unset.join(", ")));
     }
 
-    let script = |key: &str| texts(&action[key]).join("\n;\n");
-    let (full_query, before) = (node.sql.clone(), script("preOps"));
+    (node.hooks.header, node.hooks.after) = (script_at(action, "preOps"), script_at(action, "postOps"));
     let kind = text(&action["type"]).or_else(|| text(&action["enumType"])).unwrap_or_default().to_lowercase();
     node.body = if kind == "view" { Body::View } else { Body::Table };
-    script::fold_into_query(node, &before);
-    node.unrun.extend(text(&script("postOps").into()));
-
     if action["disabled"] == true {
-        node.skip("It is disabled.");
+        (node.body, node.hooks) = (Body::LeftBehind, Default::default());
+        node.remark("It is disabled, so neither tool builds it. It is declared as a source.");
     } else if matches!(partition_by, Some(None)) {
         node.skip("Its partitioning is not one that a job's table can have.");
     } else if action["materialized"] == true {
-        node.skip("datoria does not make materialized views. Make it a BQView or a FullRefreshJob.");
-    } else if kind == "incremental" && action["protected"] == true {
-        node.keep_rows("It is protected");
+        node.materialize();
     } else if kind == "incremental" {
-        let differs =
-            |full: &str, other: &str| !other.is_empty() && !full.split_whitespace().eq(other.split_whitespace());
-        // A variable that is set otherwise on an incremental run is a filter too, if the query reads it.
-        let has_filter = differs(&full_query, action["incrementalQuery"].as_str().unwrap_or_default())
-            || text(&action["where"]).is_some()
-            || node.sql != full_query && differs(&before, &script("incrementalPreOps"));
-        let key = texts(&action["uniqueKey"]);
-        let increment = match (key.is_empty(), partition_by) {
-            (false, _) => Increment::Merge(key),
-            (true, Some(_)) => Increment::Overwrite,
-            (true, None) => Increment::Append,
-        };
-        incremental::rebuild_or_keep(node, increment, has_filter);
+        incremental_table(node, action);
     }
+}
+
+/// Dataform joins the operations before and after a table into one script with its query.
+fn script_at(action: &Value, key: &str) -> String {
+    script::join(list(&action[key]).iter().filter_map(Value::as_str))
+}
+
+fn incremental_table(node: &mut Node, action: &Value) {
+    let [before, after] = ["incrementalPreOps", "incrementalPostOps"].map(|key| script_at(action, key));
+    // A variable that is set otherwise on an incremental run is a filter too, if the query reads it.
+    let reads_header = Preamble::of(&node.hooks.header).is_some_and(|preamble| preamble.is_used_by(&node.sql));
+    let filter = (text(&action["incrementalQuery"]).and_then(|other| incremental::difference(&node.sql, &other)))
+        .or_else(|| text(&action["where"]))
+        .or_else(|| incremental::difference(&node.hooks.header, &before).filter(|_| reads_header));
+    let key = texts(&action["uniqueKey"]);
+    let increment = match (key.is_empty(), &node.table.partition_sql) {
+        (false, _) => Increment::Merge(key),
+        (true, Some(_)) => Increment::Overwrite,
+        (true, None) => Increment::Append,
+    };
+    if action["protected"] == true {
+        node.keep_rows("It is protected");
+    } else {
+        incremental::rebuild_or_keep(node, increment, filter);
+    }
+    // To clear the rows that a run will replace is part of being incremental. To add other rows is not.
+    let full = [&node.hooks.header, &node.hooks.after].map(|script| script::statements(script)).concat();
+    let is_lost = |statement: &&str| {
+        let is_routine = script::starts_with(statement, &["DECLARE", "SET", "DELETE", "ALTER"]);
+        !is_routine && !script::is_idle(statement) && !full.iter().any(|own| own.trim() == statement.trim())
+    };
+    let lost = [&before, &after].into_iter().filter(|script| script::statements(script).iter().any(is_lost));
+    node.unrun = lost.cloned().collect();
 }
 
 /// From the expression after `PARTITION BY`.
@@ -147,33 +187,67 @@ fn partitioning(expression: &str) -> Option<Partitioning> {
     (tokens.is_done() && !column.starts_with("_PARTITION")).then_some(Partitioning::Time { grain, column })
 }
 
-fn operation(node: &mut Node, action: &Value, project: &str) {
-    let script = texts(&action["queries"]).join("\n;\n");
-    if action["disabled"] != true && script::read_function(node, &script, project).is_some() {
-        return;
+fn operation(node: &mut Node, action: &Value) {
+    let queries: Vec<_> = list(&action["queries"]).iter().filter_map(Value::as_str).map(str::to_owned).collect();
+    node.sql = script::join_apart(&queries);
+    // Its output may also be a function, a procedure or a model.
+    let is_output = |path: &str| node.id.as_ref().is_some_and(|id| id.ends_with(path));
+    let makes_other = script::made(&node.sql).iter().any(|made| !made.is_table && is_output(&made.path));
+    let makes_table = action["hasOutput"] == true && !makes_other;
+    node.id = node.id.take().filter(|_| makes_table);
+    node.body = Body::Operation(Operation { makes_table, ..Operation::default() });
+    if action["disabled"] == true {
+        node.skip("It is disabled.");
+    } else if makes_table && node.sql.is_empty() {
+        node.body = Body::LeftBehind;
+        node.remark("It has no statement, so neither tool builds it. It is declared as a source.");
     }
-    // What it makes may be a model or a procedure, so only a statement that makes a table leaves a source.
-    let makes_table = action["hasOutput"] == true && !Tokens::of(&script).mentions(&["MODEL", "PROCEDURE", "FUNCTION"]);
-    (node.unrun, node.body) = (vec![script], if makes_table { Body::Table } else { Body::Nothing });
-    node.skip(if action["disabled"] == true {
-        "It is disabled."
-    } else {
-        "It is a script, which datoria does not run."
-    });
 }
 
-fn declaration(node: &mut Node, _: &Value, _: &str) {
+fn declaration(node: &mut Node, _: &Value) {
     super::draft::declare_source(node);
 }
 
-fn assertion(node: &mut Node, action: &Value, _: &str) {
+fn assertion(node: &mut Node, action: &Value) {
     (node.id, node.body) = (None, Body::DataTest { warns: false });
     if action["disabled"] == true {
         node.skip("It is disabled.");
     }
 }
 
-fn unit_test(node: &mut Node, action: &Value, _: &str) {
-    node.sql = ["testQuery", "expectedOutputQuery"].map(|key| text(&action[key]).unwrap_or_default()).join(";\n\n");
-    node.skip("Its rows are given as SQL. Write them out in a UnitTest.");
+/// The graph does not name the table that a test is of. It has that table's query, with rows in place of each input.
+fn unit_test(draft: &Draft, known: &Known, action: &Value, project: &str) -> Node {
+    let mut node = Node { id: None, ..common(action, Group::Test, project) };
+    let [query, expected] = ["testQuery", "expectedOutputQuery"].map(|key| text(&action[key]).unwrap_or_default());
+    let tested = Tokens::of(&query);
+    let subjects = draft.nodes.iter().enumerate().filter(|(_, table)| table.has_own_query());
+    let mut matches = subjects.filter_map(|(index, table)| Some((index, inputs(&table.sql, &tested, known)?)));
+    let mut read = || {
+        let (subject, inputs) = matches.next().filter(|_| matches.next().is_none())?;
+        let fixtures = inputs.into_iter().map(|(input, sql)| Some((input, rows::of_sql(sql)?))).collect::<Option<_>>()?;
+        Some(UnitTest { subject, fixtures, expected: rows::of_sql(&expected)? })
+    };
+    match read() {
+        Some(test) => node.body = Body::UnitTest(test),
+        None => node.skip("Its rows are not plain constants, or no one table has its query. Write it as a UnitTest."),
+    }
+    node.sql = script::join([&query, &expected]);
+    node
+}
+
+/// If `tested` is `query` with a subquery in place of each table, the text of each of those.
+fn inputs<'a>(query: &str, tested: &Tokens<'a>, known: &Known) -> Option<Vec<(NodeIndex, &'a str)>> {
+    let (own, mut at, mut found) = (Tokens::of(query), 0, Vec::new());
+    for index in 0..own.all.len() {
+        if let Some((input, close)) = own.name_at(index).and_then(|name| known.find(name)).zip(tested.closer(at)) {
+            if found.iter().all(|(other, _)| *other != input) {
+                found.push((input, tested.slice(at + 1..close)));
+            }
+            at = close;
+        } else if own.slice(index..index + 1) != tested.slice(at..at + 1) {
+            return None;
+        }
+        at += 1;
+    }
+    (at == tested.all.len()).then_some(found)
 }

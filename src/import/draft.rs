@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
 use super::Status;
-use crate::model::{DatasetId, Field, Grain, ObjectId, Partition, Partitioning, Type};
+pub use super::table::{Grants, Policy, TableOptions};
+use crate::model::{DatasetId, Grain, ObjectId, Partition, Partitioning, Type};
+use crate::warehouse::bigquery::Described;
 
 /// A position in `Draft::nodes`. No node is ever removed: one that is given up becomes `Body::Nothing`.
 pub type NodeIndex = usize;
@@ -17,7 +18,10 @@ pub struct Draft {
     pub tool: &'static str,
     /// Where its datasets are, if the artifact or the user says.
     pub location: Option<String>,
+    /// The project that pays for queries, in which a name without one is looked up.
+    pub project: Option<String>,
     pub(super) nodes: Vec<Node>,
+    pub(super) dataset_grants: BTreeMap<DatasetId, Grants>,
     /// What is to be said of the project as a whole.
     pub(super) remarks: Vec<String>,
 }
@@ -27,6 +31,8 @@ pub enum Group {
     /// Models, seeds, snapshots and operations.
     #[default]
     Model,
+    /// The operations and functions that come from hooks, or from parts of a script.
+    Hook,
     Source,
     Test,
 }
@@ -44,13 +50,32 @@ pub struct Node {
     pub sql: String,
     /// `sql` with its references found. `link` fills it.
     pub query: Vec<Piece>,
-    /// Hooks and statements that ran with it, and that no definition stands for.
+    /// What the old tool ran it after, whether or not its SQL names them.
+    pub after: BTreeSet<NodeIndex>,
+    /// `hooks::settle` takes them from each node that the new project builds.
+    pub hooks: Hooks,
+    /// Hooks that nothing can stand for, such as those that the artifact has only as Jinja.
     pub unrun: Vec<String>,
     pub description: Option<String>,
     pub tags: Vec<String>,
     pub table: TableOptions,
     pub status: Status,
     pub notes: Vec<String>,
+}
+
+/// The scripts that ran with a model.
+#[derive(Clone, Default)]
+pub struct Hooks {
+    pub before: String,
+    /// What came ahead of the query in the same script, so that the query could use its variables.
+    pub header: String,
+    pub after: String,
+}
+
+impl Hooks {
+    pub fn all(&self) -> [&String; 3] {
+        [&self.before, &self.header, &self.after]
+    }
 }
 
 #[derive(Clone, Default)]
@@ -63,6 +88,7 @@ pub enum Body {
     Partitioned(Partitioned),
     Fragment,
     Function(Function),
+    Operation(Operation),
     Seed(Seed),
     Source,
     /// A table that the old tool must go on building, and that the new project only reads.
@@ -74,6 +100,16 @@ pub enum Body {
     UnitTest(UnitTest),
     #[default]
     Nothing,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Operation {
+    /// Whether the node is also a table, which the script makes and the project declares as a source.
+    pub makes_table: bool,
+    /// Whether it runs each day, even if no input has changed.
+    pub is_daily: bool,
+    /// The model that it ran before or after.
+    pub hook_of: Option<NodeIndex>,
 }
 
 /// How an incremental model added to its table.
@@ -99,6 +135,8 @@ pub struct Function {
     pub params: Vec<(String, Option<Type>)>,
     pub returns: Option<Type>,
     pub kind: FunctionKind,
+    /// The statement that created it, which an operation can run if the definition does not pass `check`.
+    pub statement: String,
 }
 
 #[derive(Clone)]
@@ -146,29 +184,6 @@ pub struct UnitTest {
 }
 
 #[derive(Clone)]
-pub struct TableOptions {
-    pub partitioning: Partitioning,
-    pub clustering: Vec<String>,
-    pub expiration_days: Option<u64>,
-    pub requires_filter: bool,
-    pub labels: BTreeMap<String, String>,
-    /// Descriptions, by a column's path.
-    pub columns: IndexMap<String, String>,
-    /// Of the live table, if that is known. Only a table that no query fills declares it.
-    pub schema: Vec<Field>,
-    /// The column by which a microbatch model picks its period from this table.
-    pub event_time: Option<String>,
-}
-
-impl Default for TableOptions {
-    fn default() -> Self {
-        let (clustering, expiration_days, requires_filter, labels, columns, schema, event_time) = Default::default();
-        let partitioning = Partitioning::Unpartitioned;
-        Self { partitioning, clustering, expiration_days, requires_filter, labels, columns, schema, event_time }
-    }
-}
-
-#[derive(Clone)]
 pub enum Piece {
     /// SQL that may be indented.
     Text(String),
@@ -195,7 +210,8 @@ impl Node {
 
     /// Gives it up. If it has a table, its readers still need that, so it becomes a source.
     pub fn skip(&mut self, note: impl Into<String>) {
-        self.body = if self.is_relation() && !self.is_source() { Body::LeftBehind } else { Body::Nothing };
+        let was_built = self.is_relation() && !matches!(self.body, Body::Source | Body::LeftBehind);
+        self.body = if was_built { Body::LeftBehind } else { Body::Nothing };
         self.status = Status::Skipped;
         self.remark(note);
     }
@@ -209,8 +225,38 @@ impl Node {
         ));
     }
 
+    /// Makes a job of a materialized view.
+    pub fn materialize(&mut self) {
+        self.body = Body::Table;
+        self.approximate(
+            "It was a materialized view. It is now a table, which is as fresh as the last run and is computed whole when \
+             an input changes. Drop the materialized view before the first real run.",
+        );
+    }
+
+    /// Whether its table is declared as a `BQSourceTable`.
     pub fn is_source(&self) -> bool {
-        matches!(self.body, Body::Source | Body::LeftBehind)
+        matches!(self.body, Body::Source | Body::LeftBehind | Body::Operation(Operation { makes_table: true, .. }))
+    }
+
+    pub fn is_operation(&self) -> bool {
+        matches!(self.body, Body::Operation(_))
+    }
+
+    /// Whether it is an operation that others can wait for, but not read.
+    pub fn makes_no_table(&self) -> bool {
+        self.is_operation() && !self.is_source()
+    }
+
+    /// Whether it is a job or a view.
+    pub fn has_own_query(&self) -> bool {
+        self.is_job() || matches!(self.body, Body::View)
+    }
+
+    /// Whether its definition holds its SQL. That of a source or a seed does not, whatever it once had.
+    pub fn has_sql(&self) -> bool {
+        self.has_own_query()
+            || matches!(self.body, Body::Fragment | Body::Function(_) | Body::Operation(_) | Body::DataTest { .. })
     }
 
     pub fn is_untyped_source(&self) -> bool {
@@ -225,10 +271,9 @@ impl Node {
         self.is_job() || self.is_source() || matches!(self.body, Body::View | Body::Seed(_))
     }
 
-    /// The nodes that its definition refers to. A source or a seed has no query, whatever it once had.
+    /// The nodes that its definition refers to.
     pub fn references(&self) -> impl Iterator<Item = NodeIndex> + Clone {
-        let has_query = self.is_job()
-            || matches!(self.body, Body::View | Body::Fragment | Body::Function(_) | Body::DataTest { .. });
+        let has_query = self.has_sql();
         self.query.iter().filter_map(move |piece| match piece {
             Piece::Reference(node, _) if has_query => Some(*node),
             _ => None,
@@ -238,7 +283,8 @@ impl Node {
 
 impl Draft {
     pub(super) fn new(tool: &'static str) -> Self {
-        Self { tool, location: None, nodes: Vec::new(), remarks: Vec::new() }
+        let (location, project, nodes, dataset_grants, remarks) = Default::default();
+        Self { tool, location, project, nodes, dataset_grants, remarks }
     }
 
     pub(super) fn add(&mut self, node: Node) -> NodeIndex {
@@ -251,17 +297,32 @@ impl Draft {
         self.nodes.iter().filter(|node| node.is_source()).filter_map(|node| node.id.clone()).collect()
     }
 
-    /// Takes what the warehouse says of a source over what the artifact does.
-    pub fn describe(&mut self, id: &ObjectId, schema: Vec<Field>, partitioning: Partitioning) {
-        if let Some(node) = self.nodes.iter_mut().find(|node| node.is_source() && node.id.as_ref() == Some(id)) {
-            (node.table.schema, node.table.partitioning) = (schema, partitioning);
+    /// Takes what the warehouse says of a source over what the artifact does, or notes why it said nothing.
+    pub fn describe(&mut self, id: &ObjectId, live: Result<&Described, String>) {
+        let Some(node) = self.nodes.iter_mut().find(|node| node.is_source() && node.id.as_ref() == Some(id)) else {
+            return;
+        };
+        match live {
+            Ok(Described { shape, .. }) => {
+                (node.table.schema, node.table.partitioning) = (shape.table(id).schema, shape.partitioning.clone());
+                node.table.expiration_days = shape.partition_expiration.map(|period| period.as_secs().div_ceil(86_400));
+            }
+            Err(why) => node.remark(format!("BigQuery did not describe it: {why}.")),
         }
     }
 
-    /// The project of the first table that it builds, which is the likely one to pay.
-    pub fn project(&self) -> Option<&str> {
-        let built = self.nodes.iter().filter(|node| node.is_relation() && !node.is_source());
-        built.filter_map(|node| node.id.as_ref()).map(|id| &*id.dataset.project).next()
+    /// From `project.dataset.name` or `dataset.name`.
+    pub(super) fn qualify(&self, path: &str) -> Option<ObjectId> {
+        match path.rsplitn(3, '.').collect::<Vec<_>>()[..] {
+            [name, dataset] => object_id(self.project.as_ref()?, dataset, name),
+            // Only a project in a domain, such as `example.com:acme`, has a dot.
+            [name, dataset, project] if project.contains(':') || !project.contains('.') => object_id(project, dataset, name),
+            _ => None,
+        }
+    }
+
+    pub(super) fn names_of(&self, nodes: impl IntoIterator<Item = NodeIndex>) -> String {
+        nodes.into_iter().map(|node| self.nodes[node].name.as_str()).collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -269,33 +330,6 @@ impl Draft {
 pub fn object_id(project: &str, dataset: &str, name: &str) -> Option<ObjectId> {
     let [project, dataset, name] = [project, dataset, name].map(|part| part.trim().trim_matches(['`', '"']));
     Some(DatasetId::parse(&format!("{project}.{dataset}"))?.object(name)).filter(|_| !name.is_empty())
-}
-
-/// The text of a JSON string, unless it is blank.
-pub fn text(value: &Value) -> Option<String> {
-    value.as_str().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
-}
-
-/// The items of a JSON list. Both tools also take one item in place of a list.
-pub fn list(value: &Value) -> &[Value] {
-    match value {
-        Value::Array(items) => items,
-        Value::Null => &[],
-        one => std::slice::from_ref(one),
-    }
-}
-
-pub fn texts(value: &Value) -> Vec<String> {
-    list(value).iter().filter_map(text).collect()
-}
-
-pub fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> + Clone {
-    value.as_object().into_iter().flatten()
-}
-
-pub fn labels(value: &Value) -> BTreeMap<String, String> {
-    let spell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    entries(value).map(|(key, value)| (key.clone(), spell(value))).collect()
 }
 
 /// A file's path without its extension.

@@ -1,25 +1,88 @@
 //! Decides what an incremental model becomes. A wrong guess is worse than a slow job, and a lost row is worst of all.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use super::Analyser;
 use super::draft::{Body, Draft, Increment, Node, NodeIndex, Partitioned, Piece, TableOptions};
 use super::findings::Reach;
+use super::script::CLOCK;
 use super::tokens::Tokens;
 use crate::model::{Grain, Partition, Partitioning};
 
-const CLOCK: [&str; 4] = ["CURRENT_DATE", "CURRENT_TIMESTAMP", "CURRENT_DATETIME", "CURRENT_TIME"];
+/// Parts of the names of columns that say when a row was last changed.
+const CHANGE_TIMES: [&str; 5] = ["updat", "modif", "chang", "sync", "edited"];
 
 /// Makes `node` a job that rebuilds its table from its full query, unless it is likely to hold rows that this query no
-/// longer gives. `has_filter` says whether it did less than the full query on an incremental run.
-pub fn rebuild_or_keep(node: &mut Node, increment: Increment, has_filter: bool) {
-    if !has_filter {
-        node.keep_rows("It adds the result of its whole query to its table on each run");
-    } else if Tokens::of(&node.sql).mentions(&CLOCK) {
+/// longer gives. `filter` is the text by which it did less than the full query on an incremental run.
+pub fn rebuild_or_keep(node: &mut Node, increment: Increment, filter: Option<String>) {
+    let Some(filter) = filter.map(|text| text.to_lowercase()) else {
+        return node.keep_rows("It adds the result of its whole query to its table on each run");
+    };
+    if [&node.sql, &node.hooks.header].iter().any(|sql| Tokens::of(sql).mentions(&CLOCK)) {
         node.keep_rows("It is incremental, and what its full query gives depends on the day that it runs");
+    } else if Tokens::of(&node.sql).mentions(&["GENERATE_UUID"]) {
+        node.keep_rows("It is incremental, and its query makes up new ids each time");
+    } else if !matches!(increment, Increment::Merge(_)) && CHANGE_TIMES.iter().any(|word| filter.contains(word)) {
+        node.keep_rows("It seems to add a row again each time that the row is changed, and has no key to replace it by");
     } else {
         node.body = Body::Rebuilt(increment);
     }
+}
+
+/// The words of `incremental` from the first that `full` does not have there to the last. `None` if they are the same.
+pub fn difference(full: &str, incremental: &str) -> Option<String> {
+    let [full, other] = [full, incremental].map(|sql| sql.split_whitespace().collect::<Vec<_>>());
+    let start = full.iter().zip(&other).take_while(|(a, b)| a == b).count();
+    let end = full[start..].iter().rev().zip(other[start..].iter().rev()).take_while(|(a, b)| a == b).count();
+    (full != other).then(|| other[start..other.len() - end].join(" "))
+}
+
+/// An incremental model also keeps the rows that something under it has since let go.
+pub fn protect(draft: &mut Draft) {
+    let follows_clock = |node: &Node| passes_rows_on(node) && picks_by_clock(&node.sql);
+    let mut verdicts = HashMap::new();
+    for index in 0..draft.nodes.len() {
+        let node = &draft.nodes[index];
+        // A partitioned job is built again only for a change in a window, and knows that expiry is none.
+        let is_rebuilt = matches!(node.body, Body::Rebuilt(_));
+        let is_watched = |input: &NodeIndex| is_rebuilt || matches!(reading(draft, node, *input), Some(Reading::Own(_)));
+        let mut seen: BTreeSet<_> = node.references().filter(is_watched).collect();
+        let (mut pending, mut forgetful) = (Vec::from_iter(seen.iter().copied()), None);
+        while let Some(input) = pending.pop() {
+            let under = &draft.nodes[input];
+            let expires = is_rebuilt && under.table.expiration_days.is_some();
+            if expires || *verdicts.entry(input).or_insert_with(|| follows_clock(under)) {
+                forgetful = Some(under.name.clone());
+                break;
+            }
+            pending.extend(under.references().filter(|next| passes_rows_on(under) && seen.insert(*next)));
+        }
+        let (Some(name), node) = (forgetful, &mut draft.nodes[index]) else { continue };
+        if let Body::Partitioned(job) = &mut node.body {
+            job.is_protected = true;
+            node.approximate(format!(
+                "It is `protected`, since the rows of {name} under it depend on the day. So late rows do not rebuild it."
+            ));
+        } else {
+            node.keep_rows(&format!("It is incremental, and the rows of {name} under it expire or depend on the day"));
+        }
+    }
+}
+
+/// Whether it holds only what its inputs hold now.
+fn passes_rows_on(node: &Node) -> bool {
+    matches!(node.body, Body::View | Body::Fragment | Body::Table | Body::Function(_) | Body::Operation(_))
+}
+
+/// Whether a query filters by the clock, or has today's date as a column. A time of loading is neither.
+fn picks_by_clock(sql: &str) -> bool {
+    let (tokens, mut is_in_filter) = (Tokens::of(sql), false);
+    (0..tokens.all.len()).any(|index| {
+        let is_any = |words: &[&str]| words.iter().any(|word| tokens.is(index, word));
+        is_in_filter = is_any(&["WHERE", "HAVING", "QUALIFY", "ON"]) || is_in_filter && !is_any(&["SELECT", "ORDER"]);
+        let is_column = || tokens.is(tokens.closer(index + 1).unwrap_or(index) + 1, "AS");
+        is_any(&CLOCK) && (is_in_filter || tokens.is(index, "CURRENT_DATE") && is_column())
+    })
 }
 
 /// How a partitioned job reads one of its inputs.
@@ -145,8 +208,7 @@ pub fn explain(draft: &mut Draft) {
         let node = &draft.nodes[index];
         let inputs: BTreeSet<_> = node.references().collect();
         let is_filtered = |input: &&NodeIndex| matches!(reading(draft, node, **input), Some(Reading::Filtered(..)));
-        let filtered: Vec<_> =
-            inputs.iter().filter(is_filtered).map(|input| draft.nodes[*input].name.as_str()).collect();
+        let filtered = draft.names_of(inputs.iter().filter(is_filtered).copied());
         let note = match &node.body {
             Body::Rebuilt(increment) => format!(
                 "It was incremental, and is now rebuilt whole from its full query. That costs more, and drops any rows that \
@@ -158,9 +220,8 @@ pub fn explain(draft: &mut Draft) {
                 }
             ),
             Body::Partitioned(_) if !filtered.is_empty() => format!(
-                "It reads its period of {} by a filter, since no matching partitions are known there. So it does not wait \
-                 for those rows, and late ones do not rebuild it. Declare that partitioning, and read it by a selector.",
-                filtered.join(", ")
+                "It reads its period of {filtered} by a filter, since no matching partitions are known there. So it does not wait \
+                 for those rows, and late ones do not rebuild it. Declare that partitioning, and read it by a selector."
             ),
             _ => continue,
         };

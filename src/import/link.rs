@@ -1,51 +1,22 @@
 //! Turns the names in compiled SQL back into references, and tidies the blank space that templates leave.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use petgraph::algo::{has_path_connecting, kosaraju_scc};
-use petgraph::graphmap::DiGraphMap;
-
-use super::draft::{Body, Draft, Group, NodeIndex, Piece, Rule};
+use super::draft::{Draft, Group, Piece};
+use super::known::Known;
+use super::order;
 use super::tokens::Tokens;
-use crate::model::Partitioning;
 
 /// dbt inlines an ephemeral model as a CTE whose name has this before the model's.
 const EPHEMERAL: &str = "__dbt__cte__";
 
-/// What a name in SQL may stand for.
-#[derive(Default)]
-struct Known {
-    /// By `project.dataset.name` and by `dataset.name`. A short name that two have is `None`.
-    objects: HashMap<String, Option<NodeIndex>>,
-    fragments: HashMap<String, NodeIndex>,
-}
-
 pub fn link(draft: &mut Draft) {
-    let mut known = Known::default();
-    for (index, node) in draft.nodes.iter().enumerate() {
-        match (&node.body, &node.id) {
-            (Body::Fragment, _) => _ = known.fragments.insert(node.name.clone(), index),
-            (Body::Nothing, _) | (_, None) => {}
-            // A wildcard stays as it is written, since it may also match tables that are not the source's shards.
-            _ if node.table.partitioning == Partitioning::Sharded => {}
-            (_, Some(id)) => {
-                known.objects.insert(id.to_string(), Some(index));
-                known.objects.entry(id.short()).and_modify(|other| *other = None).or_insert(Some(index));
-            }
-        }
-    }
-    for node in &mut draft.nodes {
+    let known = Known::with_operations(draft);
+    for node in draft.nodes.iter_mut().filter(|node| node.has_sql() || node.group == Group::Test) {
         node.query = pieces(&node.sql, &known);
     }
-    let scripts = draft.nodes.iter().flat_map(|node| &node.unrun);
-    let added_to = scripts.flat_map(|script| super::script::tables_added_to(script));
-    for index in added_to.filter_map(|name| *known.objects.get(&name)?).collect::<Vec<_>>() {
-        if draft.nodes[index].is_job() {
-            draft.nodes[index].keep_rows("A hook or a script adds rows to its table");
-        }
-    }
-    break_cycles(draft);
+    order::schedule_operations(draft, &known);
+    order::break_cycles(draft);
 }
 
 fn pieces(sql: &str, known: &Known) -> Vec<Piece> {
@@ -71,8 +42,8 @@ fn pieces(sql: &str, known: &Known) -> Vec<Piece> {
                 replace(body.clone(), Piece::Reference(*fragment, sql[body].to_owned()));
                 next = close;
             }
-        } else if let Some(Some(node)) = known.objects.get(&path).filter(|_| names_object(&tokens, index..end, &path)) {
-            replace(tokens.span(index..end), Piece::Reference(*node, tokens.slice(index..end).to_owned()));
+        } else if let Some(node) = known.find(&path).filter(|_| names_object(&tokens, index..end, &path)) {
+            replace(tokens.span(index..end), Piece::Reference(node, tokens.slice(index..end).to_owned()));
             next = end;
         } else if sql[span.clone()].contains('\n') {
             replace(span.clone(), Piece::Verbatim(sql[span].to_owned()));
@@ -127,34 +98,3 @@ fn tidy(pieces: Vec<Piece>) -> Vec<Piece> {
     joined
 }
 
-/// Modules that import each other would see each other's constants before they are set.
-fn break_cycles(draft: &mut Draft) {
-    let imports = |draft: &Draft| -> DiGraphMap<NodeIndex, ()> {
-        let nodes = draft.nodes.iter().enumerate();
-        nodes.flat_map(|(index, node)| node.references().map(move |other| (index, other))).collect()
-    };
-    let graph = imports(draft);
-    for component in kosaraju_scc(&graph) {
-        for &index in component.iter().filter(|index| component.len() > 1 || graph.contains_edge(**index, **index)) {
-            let node = &mut draft.nodes[index];
-            if node.is_job() {
-                node.keep_rows("Its query reads its own table, directly or through others");
-            } else {
-                node.skip("It refers to itself, directly or through others.");
-            }
-        }
-    }
-
-    let mut graph = imports(draft);
-    for index in 0..draft.nodes.len() {
-        let Body::Expectation(test) = &draft.nodes[index].body else { continue };
-        let (Rule::References(parent, _), subject, warns) = (&test.rule, test.subject, test.warns) else { continue };
-        let parent = graph.add_node(*parent);
-        // Sources share their files, so one of them imports nothing.
-        if draft.nodes[subject].group == Group::Source || has_path_connecting(&graph, parent, subject, None) {
-            draft.nodes[index].body = Body::DataTest { warns };
-        } else {
-            graph.add_edge(subject, parent, ());
-        }
-    }
-}

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::draft::{Body, Draft, Increment, Node, NodeIndex, Rule};
+use super::draft::{Body, Draft, Increment, Node, NodeIndex, Operation, Piece, Rule};
+use super::sources::is_wholly_declarable;
+use super::table::Access;
 use super::{Analyser, Findings, write};
 use crate::diagnostic::{Diagnostic, code};
 use crate::model::{Field, Partitioning};
@@ -18,6 +20,7 @@ pub fn repair<E>(draft: &mut Draft, analyse: Analyser<E>) -> Result<(), E> {
     for round in 1.. {
         draft.nodes.iter_mut().for_each(drop_what_cannot_be_said);
         drop_orphaned_tests(draft);
+        drop_orphaned_hooks(draft);
         let written = write::project(draft);
         let findings = analyse(&written.files)?;
         tracing::debug!(round, errors = findings.errors.len(), "checked the imported project");
@@ -38,15 +41,27 @@ pub fn repair<E>(draft: &mut Draft, analyse: Analyser<E>) -> Result<(), E> {
             give_up_part(&mut draft.nodes[index], error);
         }
     }
-    for node in draft.nodes.iter_mut().filter(|node| !node.unrun.is_empty() && node.is_relation() && !node.is_source())
-    {
-        node.approximate("Hooks or statements ran before or after it, and no longer do. They are in its `.sql` file.");
+    for node in draft.nodes.iter_mut().filter(|node| !node.unrun.is_empty()) {
+        if node.has_sql() || matches!(node.body, Body::Seed(_)) {
+            node.approximate(
+                "Some of its hooks no longer run: those that the artifact has only as Jinja, and those of incremental runs \
+                 alone. They are in its `.sql` file. Write each as an Operation if you need it.",
+            );
+        }
     }
     Ok(())
 }
 
 /// Drops what no definition of the node's present kind can hold, or what BigQuery would refuse.
 fn drop_what_cannot_be_said(node: &mut Node) {
+    if node.is_source() && !node.table.schema.iter().all(is_wholly_declarable) {
+        // A schema that lacked one column would change what `*` gives.
+        node.table.schema.clear();
+        node.remark("It has no schema, since a definition cannot have the type of one of its columns.");
+    }
+    if node.is_source() && std::mem::take(&mut node.table.access) != Access::default() {
+        node.approximate("Its grants and policies are not applied, since its table is declared as a source.");
+    }
     if node.is_untyped_source() && !std::mem::take(&mut node.table.columns).is_empty() {
         node.remark("The descriptions of its columns are left out, since it has no schema.");
     }
@@ -111,8 +126,7 @@ fn drop_orphaned_tests(draft: &mut Draft) {
                 }
             }
             Body::UnitTest(test) => {
-                let has_query = node(test.subject).is_job() || matches!(node(test.subject).body, Body::View);
-                if !has_query || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation()) {
+                if !node(test.subject).has_own_query() || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation()) {
                     draft.nodes[index]
                         .skip("Its model has no query in the new project, or one of its inputs is not a table.");
                 }
@@ -126,8 +140,19 @@ fn drop_orphaned_tests(draft: &mut Draft) {
     }
 }
 
+/// The old tool goes on running the hooks of a model that it goes on building.
+fn drop_orphaned_hooks(draft: &mut Draft) {
+    for index in 0..draft.nodes.len() {
+        if let Body::Operation(Operation { hook_of: Some(model), .. }) = draft.nodes[index].body
+            && matches!(draft.nodes[model].body, Body::LeftBehind | Body::Nothing)
+        {
+            draft.nodes[index].skip("It is a hook of a model that the new project does not build.");
+        }
+    }
+}
+
 fn give_up_part(node: &mut Node, error: &Diagnostic) {
-    let (why, table) = (&error.message, &mut node.table);
+    let (why, is_source, table) = (&error.message, node.is_source(), &mut node.table);
     let is_partitioned = table.partitioning != Partitioning::Unpartitioned;
     match &node.body {
         Body::Expectation(test) => node.body = Body::DataTest { warns: test.warns },
@@ -141,11 +166,24 @@ fn give_up_part(node: &mut Node, error: &Diagnostic) {
             table.clustering.clear();
             node.approximate(format!("Its clustering is left out: {why}."));
         }
-        Body::Source | Body::LeftBehind if is_partitioned => {
+        Body::Function(function) => {
+            node.sql = function.statement.clone();
+            (node.query, node.body) = (vec![Piece::Verbatim(node.sql.clone())], Body::Operation(Operation::default()));
+            node.approximate(format!("An Operation creates it, since its definition does not pass `datoria check`: {why}."));
+        }
+        _ if error.code == code::INVALID_PRIMARY_KEY && !table.primary_key.is_empty() => {
+            table.primary_key.clear();
+            node.approximate(format!("Its primary key is left out: {why}."));
+        }
+        _ if table.is_contract && !is_source => {
+            (table.is_contract, table.required) = (false, Vec::new());
+            node.approximate(format!("Its contract is left out: {why}."));
+        }
+        _ if is_source && is_partitioned => {
             table.partitioning = Partitioning::Unpartitioned;
             node.approximate(format!("Its partitioning is left out: {why}."));
         }
-        Body::Source | Body::LeftBehind if !table.schema.is_empty() => {
+        _ if is_source && !table.schema.is_empty() => {
             table.schema.clear();
             node.approximate(format!("Its columns are left out: {why}."));
         }

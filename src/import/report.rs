@@ -11,9 +11,9 @@ pub enum Status {
     /// It gives the same rows as before.
     #[default]
     Converted,
-    /// It works, but differs in a way that its notes tell.
+    /// It differs in a way that its notes tell. That includes a table which is made a source to keep its rows.
     Approximate,
-    /// The new project does not do its work.
+    /// It could not be converted, and the new project does not do its work.
     Skipped,
 }
 
@@ -29,6 +29,7 @@ pub struct Entry {
 #[derive(Serialize)]
 pub struct Report {
     pub models: Vec<Entry>,
+    pub hooks: Vec<Entry>,
     pub sources: Vec<Entry>,
     pub tests: Vec<Entry>,
     /// About the project as a whole.
@@ -58,11 +59,25 @@ impl Report {
                  not run locally. Import with `--target`, or with dbt's `--catalog`, to get their columns."
             ));
         }
-        Self { models: group(Group::Model), sources: group(Group::Source), tests: group(Group::Test), notes }
+        let operations = draft.nodes.iter().filter(|node| node.is_operation()).count();
+        if operations > 0 {
+            notes.push(format!(
+                "There are operations: {operations}. They run only on BigQuery, and not under `--dataset`. The first real \
+                 `datoria run` runs them all, so delete any that the old schedule never selected. `datoria backfill NAME \
+                 --mark-done` records one that the old tool has already run."
+            ));
+        }
+        if draft.nodes.iter().any(Node::is_job) {
+            notes.push(
+                "Run `datoria adopt` before the first real run, or that run builds every table and partition again.".into(),
+            );
+        }
+        let [models, hooks, sources, tests] = [Group::Model, Group::Hook, Group::Source, Group::Test].map(group);
+        Self { models, hooks, sources, tests, notes }
     }
 
-    pub fn groups(&self) -> [(&'static str, &[Entry]); 3] {
-        [("models", &self.models), ("sources", &self.sources), ("tests", &self.tests)]
+    pub fn groups(&self) -> [(&'static str, &[Entry]); 4] {
+        [("models", &self.models), ("hooks", &self.hooks), ("sources", &self.sources), ("tests", &self.tests)]
     }
 
     pub(super) fn markdown(&self, draft: &Draft) -> String {
@@ -78,17 +93,17 @@ impl Report {
         page += "\n## The whole project\n\n";
         page.extend(self.notes.iter().map(|note| format!("- {}\n", inert(note))));
         let sections = [
-            (Status::Skipped, "Skipped", "The new project does not do this work. The SQL of each is in a `.sql` file."),
-            (Status::Approximate, "Approximate", "These work, but not quite as they did."),
-            (Status::Converted, "Converted, with a remark", "These give the same rows."),
+            (Status::Skipped, false, "Skipped", "The new project does not do this work. Any SQL is in a `.sql` file."),
+            (Status::Approximate, true, "Still built by the old tool", "The new project reads these, and never writes them."),
+            (Status::Approximate, false, "Approximate", "These work, but not quite as they did."),
+            (Status::Converted, false, "Converted, with a remark", "These give the same rows."),
         ];
-        for (status, title, lead) in sections {
+        for (status, is_kept, title, lead) in sections {
             // Many models usually share a note, which is then said once.
             let mut by_note: IndexMap<&str, Vec<String>> = IndexMap::new();
-            for entry in
-                self.groups().into_iter().flat_map(|(_, entries)| entries).filter(|entry| entry.status == status)
-            {
-                entry.notes.iter().for_each(|note| by_note.entry(note).or_default().push(inert(&entry.name)));
+            let is_left = |node: &Node| node.status == Status::Approximate && matches!(node.body, Body::LeftBehind);
+            for node in draft.nodes.iter().filter(|node| node.status == status && is_left(node) == is_kept) {
+                node.notes.iter().for_each(|note| by_note.entry(note).or_default().push(inert(&node.name)));
             }
             if !by_note.is_empty() {
                 page += &format!("\n## {title}\n\n{lead}\n\n");
@@ -126,6 +141,7 @@ fn kind(node: &Node) -> Option<&'static str> {
         Body::Fragment => "Fragment",
         Body::Function(function) if matches!(function.kind, FunctionKind::Table) => "BQTableFunction",
         Body::Function(_) => "BQUdf",
+        Body::Operation(_) => "Operation",
         Body::Seed(_) => "BQTable",
         Body::Source | Body::LeftBehind => "BQSourceTable",
         Body::Expectation(_) => "Expectation",

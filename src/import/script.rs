@@ -1,137 +1,142 @@
-//! Finds in a script what a definition can say: variables and temporary functions for a query, and stored functions.
+//! What can be told of a script from its words alone: its statements, and the tables that it reads, makes and changes.
 
-use super::draft::{Body, Function, FunctionKind, Node, object_id};
+use std::collections::HashSet;
+
 use super::tokens::Tokens;
 use crate::sql::TokenKind;
 
-/// The statements of a script, without their semicolons. A `BEGIN` block falls into pieces, which match nothing here.
+pub const CLOCK: [&str; 4] = ["CURRENT_DATE", "CURRENT_TIMESTAMP", "CURRENT_DATETIME", "CURRENT_TIME"];
+
+/// The statements of a script, each with the comments before it and without its semicolon. A block falls into pieces.
 pub fn statements(script: &str) -> Vec<&str> {
     let tokens = Tokens::of(script);
-    let ends = (0..tokens.all.len()).filter(|index| tokens.is(*index, ";")).chain([tokens.all.len()]);
-    let mut start = 0;
-    let each = ends.map(|end| tokens.slice(std::mem::replace(&mut start, end + 1)..end));
-    each.filter(|statement| !statement.is_empty()).collect()
-}
-
-/// Folds the script that ran before a model's query into that query, as far as it only prepares it.
-pub fn fold_into_query(node: &mut Node, script: &str) {
-    let (mut variables, mut functions) = (Vec::<(String, String)>::new(), String::new());
-    for statement in statements(script) {
-        let mut tokens = Tokens::of(statement);
-        if let Some((name, value)) = assignment(&mut tokens) {
-            let value = substitute(&value, &variables);
-            variables.retain(|(own, _)| !own.eq_ignore_ascii_case(&name));
-            variables.push((name, value));
-        } else if is_temporary_function(statement) {
-            functions += &format!("{statement};\n\n");
-        } else {
-            node.unrun.push(statement.to_owned());
-        }
-    }
-    let query = format!("{functions}{}", node.sql);
-    node.sql = substitute(&query, &variables);
-    if node.sql != query {
-        node.approximate(
-            "The values of its script's variables are written out in the query, wherever their names stood.",
-        );
-    }
-}
-
-fn is_temporary_function(statement: &str) -> bool {
-    let mut tokens = Tokens::of(statement);
-    (tokens.eat("CREATE OR REPLACE") || tokens.eat("CREATE"))
-        && (tokens.eat("TEMP") || tokens.eat("TEMPORARY"))
-        && (tokens.eat("FUNCTION") || tokens.eat("AGGREGATE FUNCTION"))
-}
-
-/// The variable and its value, from `DECLARE x [type] [DEFAULT value]` or `SET x = value`.
-fn assignment(tokens: &mut Tokens) -> Option<(String, String)> {
-    if tokens.eat("SET") {
-        let name = tokens.name()?;
-        return tokens.eat("=").then(|| (name, format!("({})", tokens.rest())));
-    }
-    let name = tokens.eat("DECLARE").then(|| tokens.name())??;
-    let start = tokens.at;
-    if !tokens.is(start, "DEFAULT") {
-        tokens.ty()?;
-    }
-    let ty = tokens.slice(start..tokens.at);
-    let value = if tokens.eat("DEFAULT") { tokens.rest() } else { "NULL" };
-    let value = if ty.is_empty() { format!("({value})") } else { format!("CAST({value} AS {ty})") };
-    tokens.is_done().then_some((name, value))
-}
-
-fn substitute(sql: &str, variables: &[(String, String)]) -> String {
-    let tokens = Tokens::of(sql);
-    let (mut result, mut copied) = (String::new(), 0);
+    let (mut found, mut start) = (Vec::new(), 0);
     for (index, token) in tokens.all.iter().enumerate() {
-        let is_other_name = index > 0 && (tokens.is(index - 1, ".") || tokens.is(index - 1, "AS"));
-        if let Some((_, value)) = variables.iter().find(|(name, _)| tokens.is(index, name) && !is_other_name) {
-            result.extend([&sql[copied..token.span.start as usize], value]);
-            copied = token.span.end as usize;
+        if tokens.is(index, ";") {
+            start = token.span.end as usize;
+        } else if index + 1 == tokens.all.len() || tokens.is(index + 1, ";") {
+            found.push(&script[start..token.span.end as usize]);
         }
     }
-    result + &sql[copied..]
+    found
 }
 
-/// Makes `node` the function that `script` creates, if that is all that it does. `project` completes a short name.
-pub fn read_function(node: &mut Node, script: &str, project: &str) -> Option<()> {
-    let [statement] = statements(script)[..] else { return None };
-    let mut tokens = Tokens::of(statement);
-    (tokens.eat("CREATE OR REPLACE") || tokens.eat("CREATE")).then_some(())?;
-    let is_table = tokens.eat("TABLE");
-    tokens.eat("FUNCTION").then_some(())?;
-    tokens.eat("IF NOT EXISTS");
-    let (path, end) = tokens.path_at(tokens.at);
-    tokens.at = end;
-    let id = match path.rsplitn(3, '.').collect::<Vec<_>>()[..] {
-        [name, dataset] => object_id(project, dataset, name),
-        [name, dataset, project] => object_id(project, dataset, name),
-        _ => None,
-    }?;
+pub fn starts_with(statement: &str, words: &[&str]) -> bool {
+    let tokens = Tokens::of(statement);
+    words.iter().any(|word| tokens.is(0, word))
+}
 
-    let (mut list, mut params) = (Tokens::of(tokens.bracketed()?), Vec::new());
-    while !list.is_done() {
-        params.push((list.name()?, if list.eat("ANY TYPE") { None } else { Some(list.ty()?) }));
-        list.eat(",");
-    }
-    let returns = if !is_table && tokens.eat("RETURNS") { Some(tokens.ty()?) } else { None };
-    _ = tokens.eat("DETERMINISTIC") || tokens.eat("NOT DETERMINISTIC");
-    let is_javascript = tokens.eat("LANGUAGE js");
-    let mut description = options(&mut tokens)?;
-    tokens.eat("AS").then_some(())?;
-    let (kind, body) = match &tokens.all.get(tokens.at)?.kind {
-        TokenKind::String(code) if is_javascript => (FunctionKind::JavaScript(code.clone()), ""),
-        _ if is_table => (FunctionKind::Table, tokens.rest()),
-        _ => (FunctionKind::Scalar, tokens.bracketed()?),
+/// Whether it has a block, a loop or a transaction, so that its statements cannot be taken one by one.
+pub fn has_blocks(script: &str) -> bool {
+    let words = ["BEGIN", "IF", "FOR", "WHILE", "LOOP", "REPEAT", "CASE", "END", "UNTIL", "COMMIT"];
+    statements(script).iter().any(|statement| starts_with(statement, &words))
+}
+
+/// Whether it only selects constants, which is how a template fills a place that must not be empty.
+pub fn is_idle(statement: &str) -> bool {
+    let tokens = Tokens::of(statement);
+    tokens.is(0, "SELECT") && !tokens.mentions(&["FROM", "("])
+}
+
+/// One script that runs these in turn.
+pub fn join<T: AsRef<str>>(scripts: impl IntoIterator<Item = T>) -> String {
+    let terminated = |script: T| {
+        let (script, tokens) = (script.as_ref(), Tokens::of(script.as_ref()));
+        // The semicolon must come before a comment at the end.
+        let (code, comment) = script.split_at(tokens.all.last()?.span.end as usize);
+        let end = if tokens.is(tokens.all.len() - 1, ";") { "" } else { ";" };
+        Some(format!("{}{end}{}", code.trim_start_matches(['\r', '\n']), comment.trim_end()))
     };
-    tokens.at += usize::from(is_javascript);
-    description = description.or(options(&mut tokens)?);
-    tokens.is_done().then_some(())?;
-    node.description = node.description.take().or(description);
-    (node.id, node.sql, node.body) = (Some(id), body.to_owned(), Body::Function(Function { params, returns, kind }));
-    Some(())
+    scripts.into_iter().filter_map(terminated).collect::<Vec<_>>().join("\n\n")
 }
 
-/// Reads an `OPTIONS` list, if one comes next, and gives its description. `None` if it has any other option.
-fn options(tokens: &mut Tokens) -> Option<Option<String>> {
-    if !tokens.eat("OPTIONS") {
-        return Some(None);
-    }
-    let mut list = Tokens::of(tokens.bracketed()?);
-    let is_description = list.eat("description =");
-    match &list.all[list.at..] {
-        [] => Some(None),
-        [only] if is_description => {
-            Some(if let TokenKind::String(text) = &only.kind { Some(text.clone()) } else { None })
+/// As `join`, for scripts that ran as separate jobs. BigQuery takes a `DECLARE` only at the start of a block.
+pub fn join_apart(scripts: &[String]) -> String {
+    let needs_block = |script: &str| scripts.len() > 1 && starts_with(script, &["DECLARE"]);
+    join(scripts.iter().map(|it| if needs_block(it) { format!("BEGIN\n{}\nEND", join([it])) } else { it.clone() }))
+}
+
+/// Something lasting that a script creates.
+pub struct Made {
+    pub path: String,
+    /// False for a function, a procedure or a model.
+    pub is_table: bool,
+}
+
+pub fn made(script: &str) -> Vec<Made> {
+    let mut tokens = Tokens::of(script);
+    let creates: Vec<_> = (0..tokens.all.len()).filter(|index| tokens.is(*index, "CREATE")).collect();
+    let read = |create: usize| {
+        tokens.at = create + 1;
+        for word in ["OR REPLACE", "EXTERNAL", "SNAPSHOT", "MATERIALIZED", "AGGREGATE"] {
+            tokens.eat(word);
         }
-        _ => None,
-    }
+        let is_other = ["TABLE FUNCTION", "FUNCTION", "PROCEDURE", "MODEL"].iter().any(|kind| tokens.eat(kind));
+        (is_other || tokens.eat("TABLE") || tokens.eat("VIEW")).then_some(())?;
+        tokens.eat("IF NOT EXISTS");
+        Some(Made { path: tokens.path(), is_table: !is_other })
+    };
+    creates.into_iter().filter_map(read).filter(|made| made.path.contains('.')).collect()
 }
 
-/// The names of the tables that a script adds rows to.
-pub fn tables_added_to(script: &str) -> Vec<String> {
-    let tokens = Tokens::of(script);
-    let verbs = (0..tokens.all.len()).filter(|index| tokens.is(*index, "INSERT") || tokens.is(*index, "MERGE"));
-    verbs.map(|verb| tokens.path_at(verb + 1 + usize::from(tokens.is(verb + 1, "INTO"))).0).collect()
+/// The names of the tables whose rows or columns a script changes.
+pub fn changed_tables(script: &str) -> Vec<String> {
+    let mut tokens = Tokens::of(script);
+    let verbs = "INSERT INTO,INSERT,MERGE INTO,MERGE,UPDATE,DELETE FROM,DELETE,TRUNCATE TABLE,DROP TABLE,LOAD DATA INTO,\
+        LOAD DATA OVERWRITE,CREATE OR REPLACE TABLE";
+    let (mut found, runs_strings) = (Vec::new(), tokens.mentions(&["EXECUTE"]));
+    for index in 0..tokens.all.len() {
+        tokens.at = index;
+        let alters = tokens.eat("ALTER TABLE");
+        if alters || verbs.split(',').any(|verb| tokens.eat(verb)) {
+            tokens.eat("IF EXISTS");
+            let path = tokens.path();
+            if !alters || ["ADD COLUMN", "DROP COLUMN", "RENAME"].iter().any(|change| tokens.eat(change)) {
+                found.push(path);
+            }
+        } else if let (TokenKind::String(text), true) = (&tokens.all[index].kind, runs_strings) {
+            found.extend(changed_tables(text));
+        }
+    }
+    found.retain(|path| path.contains('.'));
+    found
+}
+
+/// The qualified names that stand after `FROM` or `JOIN`, with the `*` of a wildcard.
+pub fn read_tables(sql: &str) -> Vec<String> {
+    let tokens = Tokens::of(sql);
+    let (mut found, mut calls) = (Vec::new(), Vec::new());
+    // `FROM orders.items` reads an array if `orders` is an alias. Any name that ends a path may be one.
+    let ends_path = |index: &usize| !tokens.is(index + 1, ".") && !tokens.is(index + 1, "-");
+    let names = (0..tokens.all.len()).filter(ends_path).filter_map(|index| tokens.name_at(index));
+    let aliases: HashSet<_> = names.filter_map(|name| name.rsplit('.').next()).map(str::to_lowercase).collect();
+    for index in 0..tokens.all.len() {
+        let follows = |word: &str| index > 0 && tokens.is(index - 1, word);
+        if tokens.is(index, "(") {
+            calls.push(follows("EXTRACT"));
+        } else if tokens.is(index, ")") {
+            calls.pop();
+        }
+        let is_from = tokens.is(index, "FROM") && !follows("DISTINCT") && calls.last() != Some(&true);
+        if is_from || tokens.is(index, "JOIN") {
+            let (path, end) = tokens.path_at(index + 1);
+            let is_array = path.split('.').next().is_some_and(|first| aliases.contains(&first.to_lowercase()))
+                && !tokens.name_at(index + 1).is_some_and(|first| first.contains('.'));
+            if path.contains('.') && !is_array && !tokens.is(end, "(") {
+                found.push(path + if tokens.is(end, "*") { "*" } else { "" });
+            }
+        }
+    }
+    found
+}
+
+/// Whether it only sets things up, so that to run it again would change nothing.
+pub fn is_definition(script: &str) -> bool {
+    let defines = |statement: &&str| {
+        let mut tokens = Tokens::of(statement);
+        let computes = ["TABLE", "MODEL", "SNAPSHOT"].iter().any(|kind| tokens.eat(&format!("CREATE OR REPLACE {kind}")));
+        starts_with(statement, &["CREATE", "ALTER", "GRANT", "REVOKE"]) && (!computes || tokens.eat("FUNCTION"))
+    };
+    let all = statements(script);
+    all.iter().all(defines) || all.first().is_some_and(|first| defines(first) && Tokens::of(first).mentions(&["PROCEDURE"]))
 }

@@ -112,6 +112,10 @@ impl Module {
     }
 }
 
+pub(super) fn is_wholly_declarable(field: &Field) -> bool {
+    is_declarable(field) && field.children().iter().all(is_wholly_declarable)
+}
+
 fn is_declarable(field: &Field) -> bool {
     match &field.kind {
         FieldKind::Scalar(ty) => field_type(ty).is_some(),

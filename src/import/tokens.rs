@@ -67,6 +67,20 @@ impl<'a> Tokens<'a> {
         Some(name)
     }
 
+    /// Reads a string literal, and gives its value.
+    pub fn string(&mut self) -> Option<String> {
+        let TokenKind::String(text) = &self.all.get(self.at)?.kind else { return None };
+        self.at += 1;
+        Some(text.clone())
+    }
+
+    /// Reads a dotted path, which is empty if none comes next.
+    pub fn path(&mut self) -> String {
+        let (path, end) = self.path_at(self.at);
+        self.at = end;
+        path
+    }
+
     /// The dotted path that starts at `start`, and the index after it. Other dialects put its parts in double quotes.
     pub fn path_at(&self, start: usize) -> (String, usize) {
         let part = |index: usize| match &self.all.get(index)?.kind {

@@ -3,7 +3,8 @@
 use serde_json::Value;
 
 use super::{Reader, seed};
-use crate::import::draft::{Body, Expectation, Group, Node, NodeIndex, Row, Rule, UnitTest, list, text, texts};
+use crate::import::draft::{Body, Expectation, Group, Node, NodeIndex, Row, Rule, UnitTest};
+use crate::import::json::{entries, list, text, texts};
 use crate::import::tokens::Tokens;
 
 impl Reader<'_> {
@@ -40,21 +41,33 @@ impl Reader<'_> {
         attached.or_else(|| self.resolve(entry["test_metadata"]["kwargs"]["model"].as_str()?, entry))
     }
 
-    /// What a call such as `ref('orders')` or `source('shop', 'orders')` names. What `user` depends on comes first.
     fn resolve(&self, call: &str, user: &Value) -> Option<NodeIndex> {
-        let quoted: Vec<_> = call.split(['\'', '"']).skip(1).step_by(2).collect();
+        self.indices.get(self.unique_id(call, user)?).copied()
+    }
+
+    /// What a call such as `ref('orders', v=2)` or `source('shop', 'orders')` names. What `user` depends on comes first.
+    pub(super) fn unique_id<'b>(&'b self, call: &str, user: &'b Value) -> Option<&'b str> {
+        let (arguments, version) = match call.split_once('=') {
+            Some((arguments, rest)) => (arguments, rest.split(')').next().map(|it| it.trim_matches([' ', '\'', '"']))),
+            None => (call, None),
+        };
+        let quoted: Vec<_> = arguments.split(['\'', '"']).skip(1).step_by(2).collect();
         let is_source = call.contains("source(");
         let name = if is_source { quoted.join(".") } else { (*quoted.last()?).to_owned() };
         let fits = |id: &&str| {
             let (kind, rest) = id.split_once('.').unwrap_or_default();
-            let own = rest.split_once('.').map_or("", |(_, own)| own);
-            // A model's id may end in its version.
+            let Some(end) = rest.split_once('.').and_then(|(_, own)| own.strip_prefix(&name)) else { return false };
+            // A model's id may end in its version, and a call without one means the latest.
+            let is_version = |own: &str| match version {
+                Some(version) => own == version,
+                None => self.entry(id)["latest_version"].to_string().trim_matches('"') == own,
+            };
             (kind == "source") == is_source
                 && kind != "test"
-                && own.strip_prefix(&name).is_some_and(|end| end.is_empty() || end.starts_with(".v"))
+                && (end.is_empty() || end.strip_prefix(".v").is_some_and(is_version))
         };
         let mut used = list(&user["depends_on"]["nodes"]).iter().filter_map(Value::as_str);
-        self.indices.get(used.find(fits).or_else(|| self.indices.keys().copied().filter(fits).min())?).copied()
+        used.find(fits).or_else(|| self.indices.keys().copied().filter(fits).min())
     }
 
     fn expectation(&self, entry: &Value, subject: NodeIndex, warns: bool) -> Option<Expectation> {
@@ -120,14 +133,13 @@ impl Reader<'_> {
             let fixtures = list(&entry["given"]).iter().map(fixture).collect::<Option<_>>()?;
             Some(UnitTest { subject, fixtures, expected: rows(&entry["expect"])? })
         };
-        let overrides = crate::import::draft::entries(&entry["overrides"])
-            .flat_map(|(_, kind)| crate::import::draft::entries(kind));
+        let overrides = entries(&entry["overrides"]).flat_map(|(_, kind)| entries(kind));
         match read() {
             _ if overrides.clone().any(|(name, value)| name != "is_incremental" || *value != false) => {
                 node.skip("It overrides macros or variables, which are frozen in the imported SQL.");
             }
             Some(test) => (node.path, node.body) = (self.draft.nodes[test.subject].path.clone(), Body::UnitTest(test)),
-            None => node.skip("Its rows are given as SQL, or it reads its model's own table. Write it as a UnitTest."),
+            None => node.skip("Its rows are not plain constants, or it reads its model's own table. Write it as a UnitTest."),
         }
         node
     }
@@ -139,7 +151,7 @@ fn plain_column(text: &str) -> Option<String> {
     tokens.name().filter(|_| tokens.is_done())
 }
 
-/// A fixture's rows, which are a list of objects or the text of a CSV file.
+/// A fixture's rows, which are a list of objects, the text of a CSV file or a query.
 fn rows(fixture: &Value) -> Option<Vec<Row>> {
     match &fixture["rows"] {
         Value::String(csv) if fixture["format"] == "csv" => {
@@ -151,6 +163,7 @@ fn rows(fixture: &Value) -> Option<Vec<Row>> {
                     .collect(),
             )
         }
+        Value::String(sql) if fixture["format"] == "sql" => crate::import::rows::of_sql(sql),
         Value::Array(rows) => rows.iter().map(|row| row.as_object().cloned()).collect(),
         Value::Null if fixture["fixture"].is_null() => Some(Vec::new()),
         _ => None,

@@ -1,6 +1,8 @@
 //! Reads dbt's `manifest.json`, with its catalog and its seeds. It runs no Jinja, so it needs compiled code.
 
 mod checks;
+mod hooks;
+mod jinja;
 mod model;
 mod seed;
 
@@ -8,14 +10,17 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::draft::{
-    Body, Draft, Group, Node, NodeIndex, declare_source, entries, labels, list, object_id, stem, text, texts,
-};
-use super::tokens::parse_type;
+use super::draft::{Body, Draft, Group, Node, NodeIndex, Operation, declare_source, object_id, stem};
+use super::json::{entries, labels, list, text, texts};
+use super::script;
+use super::tokens::{Tokens, parse_type};
 use crate::model::{Field, Grain, ObjectId, Partitioning, Type};
+use crate::sql::spell;
 
 /// From dbt 1.3, the first with `compiled_code`, to dbt 1.10 and dbt v2.
 const VERSIONS: std::ops::RangeInclusive<u32> = 7..=12;
+/// The keys under which a manifest lists what becomes a node.
+const KINDS: [&str; 3] = ["nodes", "sources", "functions"];
 const HOW: &str = "run `dbt compile --full-refresh`, and import the target/manifest.json that it writes";
 
 pub struct Artifacts<'a> {
@@ -44,10 +49,10 @@ pub fn read(artifacts: &Artifacts) -> Result<Draft, String> {
     let mut reader = Reader { artifacts, draft: Draft::new("dbt"), indices: HashMap::new() };
     reader.remark_on_project();
     // dbt lists its nodes in no fixed order, and tests refer to the rest.
-    let mut all: Vec<_> = ["nodes", "sources"].into_iter().flat_map(|key| entries(&manifest[key])).collect();
+    let mut all: Vec<_> = KINDS.into_iter().flat_map(|key| entries(&manifest[key])).collect();
     all.sort_by_key(|(id, entry)| (entry["resource_type"] == "test", entry["resource_type"] == "source", *id));
     let mut tables: HashMap<ObjectId, NodeIndex> = HashMap::new();
-    for (unique_id, entry) in all {
+    for &(unique_id, entry) in &all {
         let mut node = reader.node(unique_id, entry);
         let table = node.id.clone().filter(|_| node.is_relation());
         let index =
@@ -59,6 +64,13 @@ pub fn read(artifacts: &Artifacts) -> Result<Draft, String> {
         reader.draft.add(node);
         reader.indices.insert(unique_id, index);
     }
+    // Each entry has added one node, in this order.
+    for (index, (_, entry)) in all.iter().enumerate() {
+        let inputs = list(&entry["depends_on"]["nodes"]).iter().filter_map(Value::as_str);
+        reader.draft.nodes[index].after = inputs.filter_map(|id| reader.indices.get(id).copied()).collect();
+    }
+    let built = reader.draft.nodes.iter().filter(|node| node.group == Group::Model && node.is_relation());
+    reader.draft.project = built.filter_map(|node| Some(node.id.as_ref()?.dataset.project.to_string())).next();
     let mut unit_tests: Vec<_> = entries(&manifest["unit_tests"]).collect();
     unit_tests.sort_by_key(|(id, _)| *id);
     for (_, entry) in unit_tests {
@@ -98,12 +110,16 @@ impl Reader<'_> {
         remarks.push(
             "Macros are expanded, and variables and the time of the run are frozen at their compiled values.".into(),
         );
-        for key in ["exposures", "metrics", "semantic_models", "saved_queries", "functions", "disabled"] {
+        for key in ["exposures", "metrics", "semantic_models", "saved_queries", "disabled"] {
             let names: Vec<_> = entries(&manifest[key]).map(|(id, _)| id.as_str()).collect();
             if !names.is_empty() {
                 remarks.push(format!("What the manifest has under `{key}` is left out: {}.", names.join(", ")));
             }
         }
+    }
+
+    fn entry(&self, unique_id: &str) -> &Value {
+        KINDS.into_iter().find_map(|key| self.artifacts.manifest[key].get(unique_id)).unwrap_or(&Value::Null)
     }
 
     /// Where its file is from the dbt project's root, where packages are too.
@@ -126,7 +142,7 @@ impl Reader<'_> {
             name: part("name").to_owned(),
             path: stem(&self.file(entry)).replacen("dbt_packages/", "packages/", 1),
             id: object_id(part("database"), part("schema"), &table),
-            sql: part("compiled_code").to_owned(),
+            sql: unwrap(part("compiled_code")),
             description: text(&entry["description"]),
             tags: texts(&entry["tags"]),
             ..Node::default()
@@ -142,7 +158,11 @@ impl Reader<'_> {
             }
             "model" | "snapshot" => self.model(&mut node, unique_id, entry),
             "seed" => node.body = Body::Table,
-            "operation" => node.skip("It is a hook that ran at the start or the end of each run."),
+            "operation" => run_hook(&mut node, entry),
+            "function" => function(&mut node, entry),
+            // dbt only compiles an analysis, and nothing checks a fragment that no query uses.
+            "analysis" if !node.sql.trim().is_empty() => (node.id, node.body) = (None, Body::Fragment),
+            "analysis" => node.skip("It is an analysis, and the manifest has no compiled SQL for it."),
             other => node.skip(format!("datoria has no counterpart of dbt's {other}.")),
         }
         if node.is_relation() && node.id.is_none() {
@@ -150,6 +170,11 @@ impl Reader<'_> {
             node.skip("BigQuery does not allow the name of its project or dataset.");
         } else if node.is_relation() {
             self.describe(&mut node, unique_id, entry);
+            if node.group == Group::Model {
+                self.hooks(&mut node, entry);
+                hooks::access(&mut node, &entry["config"]);
+                hooks::contract(&mut node, entry);
+            }
             if part("resource_type") == "seed" {
                 seed::read(&mut node, &entry["config"], (self.artifacts.read_file)(&self.file(entry)));
             }
@@ -170,29 +195,11 @@ impl Reader<'_> {
         if in_columns("policy_tags") {
             node.approximate("Its policy tags are not set. Give its columns a classifier with `policyTags`.");
         }
-        if in_columns("constraints")
-            || !list(&entry["constraints"]).is_empty()
-            || config["contract"]["enforced"] == true
-        {
-            node.remark(
-                "Its contract and constraints are not declared. `datoria schema` prints a `schema` to hold it to.",
-            );
-        }
         if ["warn_after", "error_after"].iter().any(|key| entry["freshness"][key]["count"].is_number()) {
             node.remark("Its freshness is not tested. `expect.fresh` does that, by the table's partitions.");
         }
-        let unset = ["grants", "grant_access_to", "kms_key_name", "hours_to_expiration"];
-        for key in unset
-            .into_iter()
-            .filter(|key| list(&config[key]).iter().any(|value| value.as_object().is_none_or(|it| !it.is_empty())))
-        {
+        for key in ["kms_key_name", "hours_to_expiration"].into_iter().filter(|key| !config[key].is_null()) {
             node.approximate(format!("Its `{key}` is not applied: {}", config[key]));
-        }
-        for hook in ["pre-hook", "post-hook", "pre_hook", "post_hook"].into_iter().flat_map(|key| list(&config[key])) {
-            // `{{ this }}` is the one piece of Jinja whose value is known, and it tells whether a hook adds rows.
-            let own = node.id.as_ref().map(|id| format!("`{id}`")).unwrap_or_default();
-            let sql = text(&hook["sql"]).or_else(|| text(hook));
-            node.unrun.extend(sql.map(|sql| sql.replace("{{ this }}", &own).replace("{{this}}", &own)));
         }
 
         let catalog = self.artifacts.catalog;
@@ -216,5 +223,58 @@ impl Reader<'_> {
                 "The catalog gives its partition column, but not its grain. `check --target` says if it is not daily.",
             );
         }
+    }
+}
+
+/// dbt v2 puts a query that reads an ephemeral model in a subquery between two marks. This takes it out again.
+fn unwrap(sql: &str) -> String {
+    let unwrapped = || {
+        let (ephemerals, rest) = sql.split_once("--EPHEMERAL-SELECT-WRAPPER-START\nselect * from (")?;
+        let query = rest.trim_end().strip_suffix("--EPHEMERAL-SELECT-WRAPPER-END\n)")?;
+        let tokens = Tokens::of(query);
+        if !tokens.is(0, "WITH") {
+            return Some(format!("{ephemerals}{query}"));
+        }
+        // The query's own CTEs join the list.
+        let with = tokens.span(0..1);
+        let joined = format!("{},{}{}", ephemerals.trim_end(), &query[..with.start], &query[with.end..]);
+        Some(joined).filter(|_| !tokens.is(1, "RECURSIVE"))
+    };
+    unwrapped().unwrap_or_else(|| sql.to_owned())
+}
+
+/// An `on-run-start` or `on-run-end` hook.
+fn run_hook(node: &mut Node, entry: &Value) {
+    (node.id, node.group, node.path) = (None, Group::Hook, format!("hooks/{}", node.name));
+    node.tags.clear();
+    let template = entry["raw_code"].as_str().unwrap_or_default();
+    if !hooks::is_jinja(template) && node.sql.is_empty() {
+        node.sql = template.to_owned();
+    }
+    // These variables have their values only at the end of a real run.
+    let needs_run = hooks::is_jinja(template) && ["results", "schemas"].iter().any(|word| template.contains(word));
+    if needs_run || script::statements(&node.sql).is_empty() {
+        node.sql = template.to_owned();
+        node.skip("It ran at the start or the end of each run, and its Jinja gives its SQL only then.");
+    } else {
+        node.body = Body::Operation(Operation::default());
+        node.remark("It ran at the start or the end of each run. Only what uses something that it creates waits for it.");
+    }
+}
+
+/// A function, as the statement that creates it. `hooks::settle` makes a definition of that.
+fn function(node: &mut Node, entry: &Value) {
+    let is_plain = entry["language"].as_str().is_none_or(|language| language == "sql")
+        && entry["config"]["type"].as_str().is_none_or(|kind| kind == "scalar");
+    let statement = || {
+        let argument = |it: &Value| Some(format!("{} {}", text(&it["name"])?, text(&it["data_type"])?));
+        let arguments: Vec<_> = list(&entry["arguments"]).iter().map(argument).collect::<Option<_>>()?;
+        let (name, returns) = (spell::object(node.id.as_ref()?), text(&entry["returns"]["data_type"])?);
+        let body = text(&entry["compiled_code"]).filter(|_| is_plain)?;
+        Some(format!("CREATE OR REPLACE FUNCTION {name}({}) RETURNS {returns} AS (\n{body}\n)", arguments.join(", ")))
+    };
+    match statement() {
+        Some(sql) => (node.id, node.sql, node.body) = (None, sql, Body::Operation(Operation::default())),
+        None => node.skip("It is not a scalar function in SQL, or the manifest does not have it compiled."),
     }
 }

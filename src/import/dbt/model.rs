@@ -1,13 +1,15 @@
 //! A dbt model or snapshot, by its materialisation.
 
-use std::collections::HashSet;
-
 use serde_json::Value;
 
 use super::Reader;
-use crate::import::draft::{Body, Increment, Node, Partitioned, grain, list, text, texts};
-use crate::import::{incremental, script};
+use super::hooks::is_jinja;
+use super::jinja::is_incremental_branch;
+use crate::import::draft::{Body, Increment, Node, Partitioned, grain};
+use crate::import::incremental;
+use crate::import::json::{text, texts};
 use crate::model::{Grain, Partition, Partitioning};
+use crate::sql::spell;
 
 impl Reader<'_> {
     pub(super) fn model(&self, node: &mut Node, unique_id: &str, entry: &Value) {
@@ -21,59 +23,50 @@ impl Reader<'_> {
         let partition_by = Some(&config["partition_by"]).filter(|it| !it.is_null() && node.is_job()).map(partitioning);
         if node.is_job() {
             node.table.partitioning = partition_by.clone().flatten().unwrap_or(Partitioning::Unpartitioned);
+            node.table.partition_sql = partition_sql(&node.table.partitioning, &config["partition_by"]);
             node.table.clustering = texts(&config["cluster_by"]).iter().flat_map(|list| names(list)).collect();
             node.table.requires_filter = config["require_partition_filter"] == true && partition_by.is_some();
             node.table.expiration_days =
                 config["partition_expiration_days"].as_u64().filter(|_| partition_by.is_some());
         }
-        let header = config["sql_header"].as_str().unwrap_or_default();
+        node.hooks.header = self.fill(config["sql_header"].as_str().unwrap_or_default(), entry);
         if kind == "snapshot" {
             node.keep_rows("It is a snapshot");
         } else if entry["language"] == "python" {
             node.sql.clear();
-            node.skip("It is written in Python.");
+            node.skip("It is written in Python, which datoria does not run.");
         } else if node.sql.trim().is_empty() {
             node.skip("The manifest has no compiled SQL for it. Compile the whole project.");
-        } else if header.contains("{{") || header.contains("{%") {
+        } else if is_jinja(&node.hooks.header) {
             node.skip("Its `sql_header` is Jinja, which the manifest does not have compiled.");
         } else if matches!(partition_by, Some(None)) {
             node.skip("Its partitioning is not one that a job's table can have.");
         } else {
-            script::fold_into_query(node, header);
             match kind {
                 "view" | "table" | "ephemeral" => {}
-                "incremental" if config["incremental_strategy"] == "microbatch" => microbatch(node, entry),
-                "incremental" if config["full_refresh"] == false => node.keep_rows("It may never be fully refreshed"),
-                "incremental" => {
-                    incremental::rebuild_or_keep(node, increment(config), self.has_filter(unique_id, entry))
-                }
+                "materialized_view" => node.materialize(),
+                "incremental" => self.incremental(node, unique_id, entry),
                 other => node.skip(format!("datoria has no counterpart of the materialisation `{other}`.")),
+            }
+            if node.has_sql() {
+                self.remark_on_frozen(node, entry);
             }
         }
     }
 
-    /// Whether an incremental run did less than the query that was compiled.
-    fn has_filter(&self, unique_id: &str, entry: &Value) -> bool {
-        let words = |entry: &'_ Value| {
-            Some(entry["compiled_code"].as_str()?.split_whitespace().map(str::to_owned).collect::<Vec<_>>())
-        };
-        if let Some(other) = words(&self.artifacts.incremental["nodes"][unique_id]) {
-            return Some(other) != words(entry);
+    fn incremental(&self, node: &mut Node, unique_id: &str, entry: &Value) {
+        let config = &entry["config"];
+        if is_incremental_branch(entry) {
+            node.keep_rows("It was compiled for an incremental run, and not with `--full-refresh`");
+        } else if config["incremental_strategy"] == "microbatch" {
+            microbatch(node, entry);
+        } else if config["full_refresh"] == false {
+            node.keep_rows("It may never be fully refreshed");
+        } else if self.has_frozen_time(entry) {
+            node.keep_rows("It is incremental, and its Jinja may use the time of the run");
+        } else {
+            incremental::rebuild_or_keep(node, increment(config), self.filter(unique_id, entry));
         }
-        // Otherwise it is enough that the model asks, by itself or through a macro, whether the run is incremental.
-        let (mut pending, mut seen) = (vec![entry], HashSet::new());
-        while let Some(caller) = pending.pop() {
-            if ["raw_code", "macro_sql"]
-                .iter()
-                .any(|key| caller[key].as_str().is_some_and(|code| code.contains("is_incremental")))
-            {
-                return true;
-            }
-            let called =
-                list(&caller["depends_on"]["macros"]).iter().filter_map(Value::as_str).filter(|id| seen.insert(*id));
-            pending.extend(called.map(|id| &self.artifacts.manifest["macros"][id]));
-        }
-        false
     }
 }
 
@@ -98,6 +91,17 @@ fn partitioning(by: &Value) -> Option<Partitioning> {
         return Some(Partitioning::IntegerRange { column, start: start?, end: end?, interval: interval? });
     }
     Some(Partitioning::Time { grain: by["granularity"].as_str().map_or(Some(Grain::Day), grain)?, column })
+}
+
+fn partition_sql(partitioning: &Partitioning, by: &Value) -> Option<String> {
+    let (column, ty) = (spell::identifier(partitioning.column()?), by["data_type"].as_str().unwrap_or("date").to_uppercase());
+    Some(match partitioning {
+        Partitioning::IntegerRange { start, end, interval, .. } => {
+            format!("RANGE_BUCKET({column}, GENERATE_ARRAY({start}, {end}, {interval}))")
+        }
+        Partitioning::Time { grain: Grain::Day, .. } if ty == "DATE" => column,
+        _ => format!("{ty}_TRUNC({column}, {})", by["granularity"].as_str().unwrap_or("day").to_uppercase()),
+    })
 }
 
 /// dbt builds each batch from that period of the inputs and overwrites its partition, just as a partitioned job does.

@@ -44,12 +44,13 @@ impl Module<'_> {
                 let options = [title].into_iter().chain(description).chain(self.unit_test(test)).collect();
                 self.call("UnitTest", options, 0)
             }
+            Body::Operation(operation) => return self.operation(index, *operation),
             Body::Expectation(_) | Body::Nothing => return Code::default(),
         };
         Code::from(format!("{comment}export const {} = ", self.names.constants[index])).then(definition).then(";")
     }
 
-    fn call(&mut self, constructor: &'static str, options: Vec<Code>, depth: usize) -> Code {
+    pub(super) fn call(&mut self, constructor: &'static str, options: Vec<Code>, depth: usize) -> Code {
         block(&format!("{}({{", self.sdk(constructor)), options, "})", depth)
     }
 
@@ -58,9 +59,7 @@ impl Module<'_> {
         let table = self.table_options(index, 2);
         let table = list(&format!("{}({{", self.sdk("BQTable")), table, "})", 1);
         let mut options = vec![property("name", string(&self.names.titles[index])), property("destination", table)];
-        if !node.tags.is_empty() {
-            options.push(property("metadata", list("{", vec![property("tags", strings(&node.tags, 2))], "}", 1)));
-        }
+        options.extend(self.metadata(node));
         if let Some(Partitioned { start, is_protected, .. }) = partitioned {
             let spelt = start.to_string();
             let numbers: Vec<_> =
@@ -71,9 +70,16 @@ impl Module<'_> {
                 format!("{}.{unit}({})", self.sdk("BQPartition"), numbers.join(", ")),
             ));
             options.extend(is_protected.then(|| property("protected", "true")));
+        } else {
+            options.extend(self.after(index));
         }
         options.push(property("query", self.query(node, 1)));
         self.call(constructor, options, 0)
+    }
+
+    pub(super) fn metadata(&self, node: &Node) -> Option<Code> {
+        let tags = (!node.tags.is_empty()).then(|| property("tags", strings(&node.tags, 2)))?;
+        Some(property("metadata", list("{", vec![tags], "}", 1)))
     }
 
     fn function(&mut self, node: &Node, function: &Function, description: Option<Code>) -> Code {
@@ -130,7 +136,7 @@ impl Module<'_> {
     }
 
     /// A `sql` template that opens on a line of this depth.
-    fn query(&mut self, node: &Node, depth: usize) -> Code {
+    pub(super) fn query(&mut self, node: &Node, depth: usize) -> Code {
         let (outer, indent) = ("  ".repeat(depth), "  ".repeat(depth + 1));
         let mut text = format!("{}`\n{indent}", self.sdk("sql"));
         for piece in &node.query {
@@ -139,9 +145,7 @@ impl Module<'_> {
                     let indented = template_text(sql).replace('\n', &format!("\n{indent}"));
                     indented.replace(&format!("\n{indent}\n"), "\n\n")
                 }
-                Piece::Reference(input, _) if !matches!(self.draft.nodes[*input].body, Body::Nothing) => {
-                    self.read(node, *input)
-                }
+                Piece::Reference(input, _) if can_stand_in_sql(&self.draft.nodes[*input]) => self.read(node, *input),
                 Piece::Verbatim(sql) | Piece::Reference(_, sql) => template_text(sql),
             };
         }
@@ -176,4 +180,9 @@ impl Module<'_> {
             if grain == Grain::Day { "Date" } else { super::table::unit(grain) }
         )
     }
+}
+
+/// A reference to any other node stays the name that it was.
+fn can_stand_in_sql(node: &Node) -> bool {
+    !matches!(node.body, Body::Nothing) && !node.makes_no_table()
 }

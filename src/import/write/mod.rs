@@ -3,6 +3,7 @@
 pub(super) mod code;
 mod definition;
 pub(super) mod names;
+mod operation;
 pub(super) mod table;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -60,8 +61,10 @@ pub fn project(draft: &Draft) -> Written {
             files.insert(format!("{file}.csv"), seed.csv.clone());
         }
         // SQL that no definition holds is kept beside them, for whoever takes it up.
-        let query = Some(&node.sql).filter(|_| matches!(node.body, Body::Nothing | Body::LeftBehind));
-        let left = query.into_iter().chain(&node.unrun).map(|sql| sql.trim().trim_end_matches(';'));
+        let [before, header, after] = node.hooks.all();
+        let is_left = matches!(node.body, Body::Nothing | Body::LeftBehind);
+        let own = [before, header, &node.sql, after].into_iter().filter(|_| is_left);
+        let left = own.chain(&node.unrun).map(|sql| sql.trim().trim_end_matches(';'));
         let left: String = left.filter(|sql| !sql.is_empty()).map(|sql| format!("{sql}\n;\n")).collect();
         if !left.is_empty() {
             files.insert(format!("{file}.sql"), left.into_bytes());
@@ -88,8 +91,9 @@ fn datasets(draft: &Draft, names: &Names) -> Code {
     let location = string(draft.location.as_deref().unwrap_or("US"));
     let header = format!("import {{ BQDataset }} from \"@datoria/sdk\";\n\nconst location = {location};\n\n");
     names.datasets.iter().fold(header.into(), |all: Code, (id, constant)| {
-        let options =
+        let mut options =
             vec![property("project", string(&id.project)), property("name", string(&id.name)), "location".into()];
+        options.extend(draft.dataset_grants.get(id).map(|own| property("grants", table::grants(own, 1))));
         all.then(format!("export const {constant} = ")).then(list("BQDataset({", options, "})", 0)).then(";\n")
     })
 }

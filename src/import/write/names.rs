@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use crate::import::draft::{Body, Draft, Group, Node};
+use crate::import::draft::{Body, Draft, Group, Node, NodeIndex};
 use crate::model::DatasetId;
 
 /// JavaScript's reserved words, and the lower-case names that a generated file uses itself.
@@ -25,6 +25,8 @@ pub struct Names {
     pub constants: Vec<String>,
     /// For each node, what commands call it if it is a job or a test.
     pub titles: Vec<String>,
+    /// For each operation that makes a table, its own constant. The one in `constants` is the table's.
+    operations: HashMap<NodeIndex, String>,
     pub datasets: BTreeMap<DatasetId, String>,
 }
 
@@ -40,27 +42,30 @@ impl Names {
     pub fn of(draft: &Draft) -> Self {
         let mut constants: HashSet<String> = TAKEN.split_whitespace().map(str::to_owned).collect();
         let mut datasets = BTreeMap::new();
-        for id in
-            draft.nodes.iter().filter(|node| !matches!(node.body, Body::Nothing)).filter_map(|node| node.id.as_ref())
-        {
-            datasets.entry(id.dataset.clone()).or_insert_with(|| {
-                let names = [format!("{}_dataset", id.dataset.name), format!("{}_dataset", id.dataset)];
+        let placed = draft.nodes.iter().filter(|node| node.is_relation() || matches!(node.body, Body::Function(_)));
+        for id in placed.flat_map(|node| node.id.iter().map(|id| &id.dataset).chain(&node.table.access.authorized_on)) {
+            datasets.entry(id.clone()).or_insert_with(|| {
+                let names = [format!("{}_dataset", id.name), format!("{id}_dataset")];
                 claim(&mut constants, &names.map(|name| camel_case(&name)), "")
             });
         }
         let (mut paths, mut shared) = (HashSet::from([DATASETS.to_owned()]), HashMap::new());
         let mut titles = HashSet::new();
-        let mut names = Self { files: Vec::new(), constants: Vec::new(), titles: Vec::new(), datasets };
-        for node in &draft.nodes {
+        let mut names = Self { files: Vec::new(), constants: Vec::new(), titles: Vec::new(), operations: HashMap::new(), datasets };
+        for (index, node) in draft.nodes.iter().enumerate() {
             let path = safe_path(node) + if node.group == Group::Test { ".test" } else { "" };
             let mut own = || claim(&mut paths, std::slice::from_ref(&path), "_");
-            let is_shared = node.group != Group::Model && !matches!(node.body, Body::Nothing);
+            let is_shared = matches!(node.group, Group::Source | Group::Test) && !matches!(node.body, Body::Nothing);
             names.files.push(if is_shared { shared.entry(path.clone()).or_insert_with(own).clone() } else { own() });
 
-            let table = node.id.as_ref().filter(|_| node.group == Group::Source).map_or(&*node.name, |id| &id.name);
+            let goes_by_id = node.group == Group::Source || matches!(node.body, Body::Function(_));
+            let table = node.id.as_ref().filter(|_| goes_by_id).map_or(&*node.name, |id| &id.name);
             let qualified =
                 node.id.as_ref().map_or_else(|| node.name.clone(), |id| format!("{}_{table}", id.dataset.name));
             names.constants.push(claim(&mut constants, &[camel_case(table), camel_case(&qualified)], ""));
+            if node.is_operation() && node.is_source() {
+                names.operations.insert(index, claim(&mut constants, &[camel_case(&format!("build_{table}"))], ""));
+            }
             let title = |name: &str| name.replace(char::is_control, " ");
             let is_titled = node.group != Group::Source;
             names.titles.push(if is_titled {
@@ -70,6 +75,11 @@ impl Names {
             });
         }
         names
+    }
+
+    /// The constant by which others wait for a node.
+    pub fn operation(&self, node: NodeIndex) -> &str {
+        self.operations.get(&node).unwrap_or(&self.constants[node])
     }
 }
 

@@ -5,7 +5,8 @@ use indexmap::IndexMap;
 use super::Module;
 use super::code::{Code, block, list, literal, property, string, strings, template_text};
 use super::names::DATASETS;
-use crate::import::draft::{Body, Expectation, Node, NodeIndex, Rule};
+use crate::import::draft::{Body, Expectation, Grants, Node, NodeIndex, Rule};
+use crate::import::table::Access;
 use crate::model::{Field, Grain, Mode, Partitioning, Type};
 
 impl Module<'_> {
@@ -37,6 +38,7 @@ impl Module<'_> {
             add("clustering", (!table.clustering.is_empty()).then(|| strings(&table.clustering, depth)));
             let labels: Vec<_> = table.labels.iter().map(|(key, value)| property(key, string(value))).collect();
             add("labels", (!labels.is_empty()).then(|| list("{", labels, "}", depth)));
+            add("primaryKey", (!table.primary_key.is_empty()).then(|| strings(&table.primary_key, depth)));
         }
         if let Body::Seed(seed) = &node.body {
             let path = string(&format!("{}.csv", self.names.files[index]));
@@ -45,14 +47,39 @@ impl Module<'_> {
             let file: Vec<_> = [property("path", &path)].into_iter().chain(delimiter).chain(null).collect();
             add("data", Some(if file.len() == 1 { path.into() } else { list("{", file, "}", depth) }));
         }
-        if !table.schema.is_empty() && (node.is_source() || matches!(node.body, Body::Seed(_))) {
+        if !table.schema.is_empty() && (node.is_source() || table.is_contract || matches!(node.body, Body::Seed(_))) {
             self.sdk.extend(["BQField", "BQFieldType"]);
             add("schema", Some(block("[", table.schema.iter().map(|own| field(own, depth + 1)).collect(), "]", depth)));
         }
         let (columns, tests) = self.columns_and_tests(index, depth);
         add("columns", (!columns.is_empty()).then(|| block("{", columns, "}", depth)));
         add("tests", (!tests.is_empty()).then(|| list("[", tests, "]", depth)));
+        options.extend(self.access(&table.access, depth));
         options
+    }
+
+    fn access(&mut self, access: &Access, depth: usize) -> Vec<Code> {
+        let mut options = Vec::from_iter((!access.grants.is_empty()).then(|| property("grants", grants(&access.grants, depth))));
+        let mut policies = Vec::new();
+        for policy in &access.policies {
+            let (name, grantees) = (string(&policy.name), strings(&policy.grantees, depth + 2));
+            let parts = vec![property("name", name), property("grantees", grantees), property("filter", self.condition(&policy.filter))];
+            policies.push(list("{", parts, "}", depth + 1));
+        }
+        options.extend((!policies.is_empty()).then(|| property("rowAccessPolicies", list("[", policies, "]", depth))));
+        let names = self.names;
+        let datasets: Vec<_> = access.authorized_on.iter().filter_map(|id| names.datasets.get(id)).collect();
+        if !datasets.is_empty() {
+            self.imports.entry(DATASETS).or_default().extend(datasets.iter().map(|name| name.as_str()));
+            options.push(property("authorizedOn", list("[", datasets.into_iter().map(Code::from).collect(), "]", depth)));
+        }
+        options
+    }
+
+    fn condition(&mut self, sql: &str) -> String {
+        // A comment at the end would swallow what follows the condition.
+        let end = if sql.contains("--") || sql.contains('#') { "\n" } else { "" };
+        format!("{}`{}{end}`", self.sdk("sql"), template_text(sql))
     }
 
     /// The entries of `columns`, and the tests of the table as a whole.
@@ -61,6 +88,11 @@ impl Module<'_> {
         let mut columns: IndexMap<String, (&str, Option<&String>, Vec<Code>)> = IndexMap::new();
         for (path, description) in &self.draft.nodes[index].table.columns {
             columns.insert(path.to_lowercase(), (path, Some(description), Vec::new()));
+        }
+        let node = &self.draft.nodes[index];
+        let required = if node.is_job() { &node.table.required[..] } else { &[] };
+        for path in required {
+            columns.entry(path.to_lowercase()).or_insert((path, None, Vec::new()));
         }
         let mut of_table = Vec::new();
         for &test in self.expectations.get(&index).into_iter().flatten() {
@@ -76,17 +108,13 @@ impl Module<'_> {
         let entry = |(path, description, tests): (&str, Option<&String>, Vec<Code>)| {
             let tests = (!tests.is_empty()).then(|| property("tests", list("[", tests, "]", depth + 2)));
             let description = description.map(|text| property("description", string(text)));
-            property(path, list("{", description.into_iter().chain(tests).collect(), "}", depth + 1))
+            let mode = required.iter().any(|own| own.eq_ignore_ascii_case(path)).then(|| property("mode", string("REQUIRED")));
+            property(path, list("{", description.into_iter().chain(mode).chain(tests).collect(), "}", depth + 1))
         };
         (columns.into_values().map(entry).collect(), of_table)
     }
 
     fn expectation(&mut self, test: &Expectation, depth: usize) -> Code {
-        let condition = |module: &mut Self, sql: &str| {
-            // A comment at the end would swallow what follows the condition.
-            let end = if sql.contains("--") || sql.contains('#') { "\n" } else { "" };
-            format!("{}`{}{end}`", module.sdk("sql"), template_text(sql))
-        };
         let rule = match &test.rule {
             Rule::NotNull => "notNull()".into(),
             Rule::Unique => "unique()".into(),
@@ -97,11 +125,16 @@ impl Module<'_> {
                 format!("references({}, {})", self.constant(*parent), string(column)).into()
             }
             Rule::UniqueColumns(columns) => Code::from("uniqueColumns(").then(strings(columns, depth)).then(")"),
-            Rule::Holds(sql) => format!("validScalar({})", condition(self, sql)).into(),
+            Rule::Holds(sql) => format!("validScalar({})", self.condition(sql)).into(),
         };
-        let filter = test.filter.as_ref().map(|sql| format!(".where({})", condition(self, sql))).unwrap_or_default();
+        let filter = test.filter.as_ref().map(|sql| format!(".where({})", self.condition(sql))).unwrap_or_default();
         Code::from(self.sdk("expect")).then(".").then(rule).then(filter).then(if test.warns { ".warn()" } else { "" })
     }
+}
+
+pub fn grants(grants: &Grants, depth: usize) -> Code {
+    let roles = grants.iter().map(|(role, who)| property(role, strings(&Vec::from_iter(who.iter().cloned()), depth + 1)));
+    list("{", roles.collect(), "}", depth)
 }
 
 /// A `BQField` call that opens on a line of this depth.

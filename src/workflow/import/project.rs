@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 use serde_json::{Value, json};
 
 use crate::config::{Config, Target};
@@ -36,11 +36,12 @@ pub struct Options {
 pub async fn write_project(workspace: &Workspace, artifact: &Artifact, options: &Options) -> Result<Report, Failure> {
     let mut draft = read(workspace, artifact)?;
     draft.location = options.location.clone().or(draft.location);
+    import::prepare(&mut draft);
     if workspace.has_target_flag {
         describe_sources(workspace, &mut draft).await?;
     }
     let mut settings = json!({});
-    if let Some(project) = draft.project() {
+    if let Some(project) = &draft.project {
         let location = draft.location.as_deref().unwrap_or("US");
         settings["targets"] = json!({ "prod": { "type": "bigquery", "project": project, "location": location } });
     }
@@ -116,9 +117,20 @@ async fn describe_sources(workspace: &Workspace, draft: &mut Draft) -> Result<()
     let bigquery = BigQuery::connect(target, &workspace.root, &Model::default(), Placement::default()).await?;
     let sources = draft.sources();
     let lookups = sources.iter().map(|id| bigquery.describe(&id.dataset, Some(&id.name)));
-    for table in stream::iter(lookups).buffered(LOOKUPS).try_concat().await? {
-        draft.location = draft.location.take().or(table.location);
-        draft.describe(&table.id, table.shape.table(&table.id).schema, table.shape.partitioning);
+    let mut answers: Vec<_> = stream::iter(lookups).buffered(LOOKUPS).collect().await;
+    // One dataset that the account may not see is a note. If none can be seen, the account or the target is wrong.
+    if answers.iter().all(Result::is_err) {
+        answers.pop().transpose()?;
+    }
+    for (id, answer) in sources.iter().zip(answers) {
+        match answer.as_ref().map(|tables| tables.first()) {
+            Ok(Some(table)) => {
+                draft.location = draft.location.take().or(table.location.clone());
+                draft.describe(id, Ok(table));
+            }
+            Ok(None) => draft.describe(id, Err("it has no such table".to_owned())),
+            Err(error) => draft.describe(id, Err(error.to_string())),
+        }
     }
     Ok(())
 }

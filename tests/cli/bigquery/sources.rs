@@ -52,6 +52,47 @@ fn imported_sources_load_and_agree_with_their_tables() {
 }
 
 #[test]
+fn an_imported_project_takes_its_sources_from_the_target() {
+    let fake = Fake::new("");
+    let schema = json!({ "fields": [field("n", "INTEGER")] });
+    let expiring = json!({ "type": "DAY", "expirationMs": "172800000" });
+    fake.service().put_table("clicks", json!({ "schema": schema, "timePartitioning": expiring }));
+    fake.service().put_table("events_20250101", json!({ "schema": schema }));
+    let denied = Response::error(403, "accessDenied", "Access Denied");
+    fake.refuse(usize::MAX, |request| request.path.contains("/datasets/secret/"), denied.clone());
+    let target = |schema: &str, name: &str| json!({ "target": { "schema": schema, "name": name }, "fileName": "sources.js" });
+    let table = |name: &str, kind: &str, query: &str| {
+        json!({ "target": { "schema": "out", "name": name }, "fileName": format!("{name}.sqlx"), "type": kind,
+            "query": query, "incrementalQuery": format!("{query} WHERE FALSE") })
+    };
+    let graph = json!({
+        "projectConfig": { "defaultDatabase": "p" },
+        "declarations": [target("d", "events_*"), target("d", "absent"), target("secret", "pay")],
+        "tables": [
+            table("total", "table", "SELECT SUM(amount) AS amount FROM d.orders"),
+            table("shards", "view", "SELECT n, _TABLE_SUFFIX AS day FROM `p.d.events_*`"),
+            table("misspelt", "table", "SELECT amont FROM d.orders"),
+            table("all_clicks", "incremental", "SELECT n FROM d.clicks"),
+        ],
+    });
+    fake.project.write("graph.json", graph.to_string());
+    let import = |folder| fake.run(&["import", "--dataform", "graph.json", "--target", "bq", "-o", folder, "--format", "json"]);
+    let report = import("new").ok().json();
+    let kinds: Vec<_> = report["models"].as_array().unwrap().iter().map(|model| &model["kind"]).collect();
+    assert_eq!(kinds, ["FullRefreshJob", "BQView", "BQSourceTable", "BQSourceTable"]);
+    assert!(report["models"][3]["notes"].to_string().contains("d.clicks under it expire"));
+    assert!(report["sources"][1]["notes"].to_string().contains("no such table"));
+    assert!(report["sources"][2]["notes"].to_string().contains("Access Denied"));
+    let read = |name: &str| std::fs::read_to_string(fake.project.root().join("new").join(name)).unwrap();
+    assert!(read("undeclared_sources.ts").contains("BQPartitioning.Day(\"day\")") && read("datasets.ts").contains("\"EU\""));
+    fake.project.run(&["-C", "new", "schema", "shards"]).ok().says("BQField(\"n\", BQFieldType.Integer)");
+
+    fake.refuse(usize::MAX, |_| true, denied);
+    import("other").exits(2);
+    assert!(!fake.project.root().join("other").exists());
+}
+
+#[test]
 fn a_column_that_cannot_be_declared_is_left_out_aloud() {
     let fake = Fake::new("");
     let range = json!({ "name": "stay", "type": "RANGE", "rangeElementType": { "type": "DATE" } });

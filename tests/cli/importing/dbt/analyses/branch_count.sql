@@ -1,0 +1,1 @@
+select count(*) as branches from {{ ref('branches') }}
