@@ -36,7 +36,8 @@ fn leave_changed_tables(draft: &mut Draft, known: &Known) {
         let node = &draft.nodes[index];
         let own = Some(&node.sql).filter(|_| matches!(node.body, Body::Operation(_)));
         let compiled = own.into_iter().chain(node.hooks.all()).flat_map(|script| known.changed_by(script));
-        let mut changed: Vec<_> = compiled.filter(|table| *table != index).collect();
+        // A model can become one script with its own hooks. A seed cannot.
+        let mut changed: Vec<_> = compiled.filter(|table| *table != index || !node.has_own_query()).collect();
         changed.extend(node.unrun.iter().flat_map(|script| known.changed_by(script)));
         let why = format!("A script of {} changes its table", node.name);
         for table in changed {

@@ -151,6 +151,7 @@ pub fn prove_windows<E>(draft: &mut Draft, start: Option<Partition>, analyse: An
     if probes.is_empty() {
         return Ok(false);
     }
+    keep_only_beneath(&mut trial, probes.iter().map(|(.., probe)| *probe).collect());
     let findings = analyse(&super::write::project(&trial).files)?;
     let proof = |(index, grain, probe): (NodeIndex, Grain, NodeIndex)| {
         let reaches = findings.reaches.get(trial.nodes[probe].id.as_ref()?)?;
@@ -177,6 +178,21 @@ pub fn prove_windows<E>(draft: &mut Draft, start: Option<Partition>, analyse: An
             .remark("It could be built a partition at a time. Import with `--start DATE` to get that job.");
     }
     Ok(proven.len() < count)
+}
+
+/// Takes out all that these nodes do not read, and all descriptions. An analysis takes time for each definition.
+fn keep_only_beneath(draft: &mut Draft, mut pending: Vec<NodeIndex>) {
+    let mut needed = BTreeSet::from_iter(pending.iter().copied());
+    while let Some(node) = pending.pop() {
+        pending.extend(draft.nodes[node].references().filter(|input| needed.insert(*input)));
+    }
+    for (index, node) in draft.nodes.iter_mut().enumerate() {
+        if needed.contains(&index) {
+            node.table.columns.clear();
+        } else {
+            *node = Node { name: format!("unused_{index}"), path: format!("unused_{index}"), ..Node::default() };
+        }
+    }
 }
 
 /// The inputs that may be read by a selector, or `None` if selectors in the model's own text cannot say what it reads.

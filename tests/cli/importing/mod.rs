@@ -170,6 +170,8 @@ fn what_the_compiled_sql_cannot_show_is_said() {
         set("places.v2", "compiled_code", "select * /* No columns were returned. */ from (select 1 as id)".into());
         let latest = "select day, 1 as fees from `town-library`.desk.loans where day >= current_date - 3";
         set("daily_fees", "compiled_code", latest.into());
+        manifest["nodes"]["seed.library.branches"]["config"]["post-hook"] = "delete from {{ this }} where id = 1".into();
+        manifest["disabled"] = json!({ "model.library.retired": [] });
         manifest["macros"] = json!({ "macro.library.protect": { "macro_sql": "CREATE ROW ACCESS POLICY {{ name }}" } });
         manifest["functions"] = json!({ "function.library.half": {
             "resource_type": "function", "name": "half", "database": "town-library", "schema": "lending",
@@ -180,6 +182,7 @@ fn what_the_compiled_sql_cannot_show_is_said() {
     let models = project.json(&DBT)["models"].take();
     for (name, status, note) in [
         ("fees", "skipped", "Python"),
+        ("branches", "approximate", "changes its table"),
         ("loan_count", "approximate", "row access policies"),
         ("places_v1", "approximate", "time or the id of the run"),
         ("places_v2", "approximate", "dbt_utils.star"),
@@ -188,6 +191,7 @@ fn what_the_compiled_sql_cannot_show_is_said() {
         let model = models.as_array().unwrap().iter().find(|model| model["name"] == name).unwrap();
         assert!(model["status"] == status && model["notes"].to_string().contains(note), "{model}");
     }
+    assert!(file(&project, "MIGRATION.md").contains("model.library.retired"));
     assert!(fates(&models).contains(&"half BQUdf converted".to_owned()));
     in_new(&project, &["check"]).ok();
 }
