@@ -114,7 +114,8 @@ fn table(node: &mut Node, action: &Value) {
     let is_set = |name: &str| {
         name == "require_partition_filter" || name == "partition_expiration_days" && table.expiration_days.is_some()
     };
-    let unset: Vec<_> = entries(&options["additionalOptions"]).map(|(name, _)| &**name).filter(|it| !is_set(it)).collect();
+    let unset: Vec<_> =
+        entries(&options["additionalOptions"]).map(|(name, _)| &**name).filter(|it| !is_set(it)).collect();
     if !unset.is_empty() {
         node.approximate(format!("These options of its table are not set: {}.", unset.join(", ")));
     }
@@ -224,7 +225,8 @@ fn unit_test(draft: &Draft, known: &Known, action: &Value, project: &str) -> Nod
     let mut matches = subjects.filter_map(|(index, table)| Some((index, inputs(&table.sql, &tested, known)?)));
     let mut read = || {
         let (subject, inputs) = matches.next().filter(|_| matches.next().is_none())?;
-        let fixtures = inputs.into_iter().map(|(input, sql)| Some((input, rows::of_sql(sql)?))).collect::<Option<_>>()?;
+        let fixtures =
+            inputs.into_iter().map(|(input, sql)| Some((input, rows::of_sql(sql)?))).collect::<Option<_>>()?;
         Some(UnitTest { subject, fixtures, expected: rows::of_sql(&expected)? })
     };
     match read() {

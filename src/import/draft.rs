@@ -316,7 +316,9 @@ impl Draft {
         match path.rsplitn(3, '.').collect::<Vec<_>>()[..] {
             [name, dataset] => object_id(self.project.as_ref()?, dataset, name),
             // Only a project in a domain, such as `example.com:acme`, has a dot.
-            [name, dataset, project] if project.contains(':') || !project.contains('.') => object_id(project, dataset, name),
+            [name, dataset, project] if project.contains(':') || !project.contains('.') => {
+                object_id(project, dataset, name)
+            }
             _ => None,
         }
     }

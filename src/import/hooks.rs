@@ -77,9 +77,11 @@ fn whole_script(node: &Node) -> String {
     let (table, is_view) = (&node.table, matches!(node.body, Body::View));
     let name = node.id.as_ref().map(spell::object).unwrap_or_default();
     let mut lines = vec![format!("CREATE OR REPLACE {} {name}", if is_view { "VIEW" } else { "TABLE" })];
-    let mut options = Vec::from_iter(node.description.iter().map(|text| format!("description = {}", spell::string(text))));
+    let mut options =
+        Vec::from_iter(node.description.iter().map(|text| format!("description = {}", spell::string(text))));
     if !table.labels.is_empty() {
-        let pairs = table.labels.iter().map(|(key, value)| format!("({}, {})", spell::string(key), spell::string(value)));
+        let pairs =
+            table.labels.iter().map(|(key, value)| format!("({}, {})", spell::string(key), spell::string(value)));
         options.push(format!("labels = [{}]", spell::commas(pairs)));
     }
     if let Some(expression) = table.partition_sql.as_ref().filter(|_| !is_view) {
@@ -166,7 +168,8 @@ fn absorb(draft: &mut Draft, owner: NodeIndex, script: &str, known: &Known) -> S
 fn function(draft: &Draft, owner: NodeIndex, statement: &str) -> Option<Node> {
     let created = statement::function(statement)?;
     let id = draft.qualify(&created.path)?;
-    let is_taken = draft.nodes.iter().any(|node| matches!(node.body, Body::Function(_)) && node.id.as_ref() == Some(&id));
+    let is_taken =
+        draft.nodes.iter().any(|node| matches!(node.body, Body::Function(_)) && node.id.as_ref() == Some(&id));
     let folder = draft.nodes[owner].path.rsplit_once('/').map_or("", |(folder, _)| folder);
     (!is_taken).then(|| Node {
         name: id.name.to_string(),

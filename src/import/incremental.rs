@@ -23,7 +23,9 @@ pub fn rebuild_or_keep(node: &mut Node, increment: Increment, filter: Option<Str
     } else if Tokens::of(&node.sql).mentions(&["GENERATE_UUID"]) {
         node.keep_rows("It is incremental, and its query makes up new ids each time");
     } else if !matches!(increment, Increment::Merge(_)) && CHANGE_TIMES.iter().any(|word| filter.contains(word)) {
-        node.keep_rows("It seems to add a row again each time that the row is changed, and has no key to replace it by");
+        node.keep_rows(
+            "It seems to add a row again each time that the row is changed, and has no key to replace it by",
+        );
     } else {
         node.body = Body::Rebuilt(increment);
     }
@@ -45,7 +47,8 @@ pub fn protect(draft: &mut Draft) {
         let node = &draft.nodes[index];
         // A partitioned job is built again only for a change in a window, and knows that expiry is none.
         let is_rebuilt = matches!(node.body, Body::Rebuilt(_));
-        let is_watched = |input: &NodeIndex| is_rebuilt || matches!(reading(draft, node, *input), Some(Reading::Own(_)));
+        let is_watched =
+            |input: &NodeIndex| is_rebuilt || matches!(reading(draft, node, *input), Some(Reading::Own(_)));
         let mut seen: BTreeSet<_> = node.references().filter(is_watched).collect();
         let (mut pending, mut forgetful) = (Vec::from_iter(seen.iter().copied()), None);
         while let Some(input) = pending.pop() {

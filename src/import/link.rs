@@ -97,4 +97,3 @@ fn tidy(pieces: Vec<Piece>) -> Vec<Piece> {
     }
     joined
 }
-

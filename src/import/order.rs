@@ -19,7 +19,8 @@ pub fn waits(draft: &Draft, index: NodeIndex) -> BTreeSet<NodeIndex> {
         for &input in read.union(&draft.nodes[reader].after).filter(|input| **input != index) {
             let node = &draft.nodes[input];
             // The analyser sees a wildcard's source in a query, but not in a script.
-            let counts = node.is_operation() || node.is_relation() && (!node.is_source() || is_script && reader == index);
+            let counts =
+                node.is_operation() || node.is_relation() && (!node.is_source() || is_script && reader == index);
             if node.makes_no_table() || counts && !read.contains(&input) {
                 found.insert(input);
             }

@@ -57,7 +57,11 @@ impl<'a> Preamble<'a> {
 
     /// A script that ran after the query, with the declarations ahead of it if it needs them.
     pub fn carried_into(&self, script: String) -> String {
-        if self.is_used_by(&script) { script::join(self.declarations.iter().copied().chain([&*script])) } else { script }
+        if self.is_used_by(&script) {
+            script::join(self.declarations.iter().copied().chain([&*script]))
+        } else {
+            script
+        }
     }
 
     pub fn fold_into(&self, node: &mut Node) {

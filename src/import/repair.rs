@@ -126,7 +126,9 @@ fn drop_orphaned_tests(draft: &mut Draft) {
                 }
             }
             Body::UnitTest(test) => {
-                if !node(test.subject).has_own_query() || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation()) {
+                if !node(test.subject).has_own_query()
+                    || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation())
+                {
                     draft.nodes[index]
                         .skip("Its model has no query in the new project, or one of its inputs is not a table.");
                 }
@@ -169,7 +171,9 @@ fn give_up_part(node: &mut Node, error: &Diagnostic) {
         Body::Function(function) => {
             node.sql = function.statement.clone();
             (node.query, node.body) = (vec![Piece::Verbatim(node.sql.clone())], Body::Operation(Operation::default()));
-            node.approximate(format!("An Operation creates it, since its definition does not pass `datoria check`: {why}."));
+            node.approximate(format!(
+                "An Operation creates it, since its definition does not pass `datoria check`: {why}."
+            ));
         }
         _ if error.code == code::INVALID_PRIMARY_KEY && !table.primary_key.is_empty() => {
             table.primary_key.clear();

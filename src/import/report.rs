@@ -69,7 +69,8 @@ impl Report {
         }
         if draft.nodes.iter().any(Node::is_job) {
             notes.push(
-                "Run `datoria adopt` before the first real run, or that run builds every table and partition again.".into(),
+                "Run `datoria adopt` before the first real run, or that run builds every table and partition again."
+                    .into(),
             );
         }
         let [models, hooks, sources, tests] = [Group::Model, Group::Hook, Group::Source, Group::Test].map(group);
@@ -94,7 +95,12 @@ impl Report {
         page.extend(self.notes.iter().map(|note| format!("- {}\n", inert(note))));
         let sections = [
             (Status::Skipped, false, "Skipped", "The new project does not do this work. Any SQL is in a `.sql` file."),
-            (Status::Approximate, true, "Still built by the old tool", "The new project reads these, and never writes them."),
+            (
+                Status::Approximate,
+                true,
+                "Still built by the old tool",
+                "The new project reads these, and never writes them.",
+            ),
             (Status::Approximate, false, "Approximate", "These work, but not quite as they did."),
             (Status::Converted, false, "Converted, with a remark", "These give the same rows."),
         ];

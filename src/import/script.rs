@@ -134,9 +134,11 @@ pub fn read_tables(sql: &str) -> Vec<String> {
 pub fn is_definition(script: &str) -> bool {
     let defines = |statement: &&str| {
         let mut tokens = Tokens::of(statement);
-        let computes = ["TABLE", "MODEL", "SNAPSHOT"].iter().any(|kind| tokens.eat(&format!("CREATE OR REPLACE {kind}")));
+        let computes =
+            ["TABLE", "MODEL", "SNAPSHOT"].iter().any(|kind| tokens.eat(&format!("CREATE OR REPLACE {kind}")));
         starts_with(statement, &["CREATE", "ALTER", "GRANT", "REVOKE"]) && (!computes || tokens.eat("FUNCTION"))
     };
     let all = statements(script);
-    all.iter().all(defines) || all.first().is_some_and(|first| defines(first) && Tokens::of(first).mentions(&["PROCEDURE"]))
+    all.iter().all(defines)
+        || all.first().is_some_and(|first| defines(first) && Tokens::of(first).mentions(&["PROCEDURE"]))
 }

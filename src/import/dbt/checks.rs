@@ -139,7 +139,8 @@ impl Reader<'_> {
                 node.skip("It overrides macros or variables, which are frozen in the imported SQL.");
             }
             Some(test) => (node.path, node.body) = (self.draft.nodes[test.subject].path.clone(), Body::UnitTest(test)),
-            None => node.skip("Its rows are not plain constants, or it reads its model's own table. Write it as a UnitTest."),
+            None => node
+                .skip("Its rows are not plain constants, or it reads its model's own table. Write it as a UnitTest."),
         }
         node
     }

@@ -25,7 +25,9 @@ impl Reader<'_> {
         let (before, after) = (phase(["pre-hook", "pre_hook"]), phase(["post-hook", "post_hook"]));
         (node.hooks.before, node.hooks.after) = (before, after);
         let sets_policy = |code: &str| code.to_lowercase().contains("row access policy");
-        if node.unrun.iter().any(|hook| sets_policy(hook)) || !node.unrun.is_empty() && self.code(entry).any(sets_policy) {
+        if node.unrun.iter().any(|hook| sets_policy(hook))
+            || !node.unrun.is_empty() && self.code(entry).any(sets_policy)
+        {
             node.approximate(
                 "A macro set its row access policies, and they are not declared. The live table keeps those that it has, \
                  but a new copy shows every row to all who can read it. Write them as `rowAccessPolicies`.",
@@ -98,7 +100,8 @@ pub fn contract(node: &mut Node, entry: &Value) {
     if !node.is_job() {
         return;
     }
-    let of_columns = columns.flat_map(|(name, column)| list(&column["constraints"]).iter().map(move |it| (vec![name.clone()], it)));
+    let of_columns =
+        columns.flat_map(|(name, column)| list(&column["constraints"]).iter().map(move |it| (vec![name.clone()], it)));
     let of_table = list(&entry["constraints"]).iter().map(|constraint| (texts(&constraint["columns"]), constraint));
     for (columns, constraint) in of_columns.chain(of_table) {
         match constraint["type"].as_str().unwrap_or_default() {

@@ -258,7 +258,9 @@ fn run_hook(node: &mut Node, entry: &Value) {
         node.skip("It ran at the start or the end of each run, and its Jinja gives its SQL only then.");
     } else {
         node.body = Body::Operation(Operation::default());
-        node.remark("It ran at the start or the end of each run. Only what uses something that it creates waits for it.");
+        node.remark(
+            "It ran at the start or the end of each run. Only what uses something that it creates waits for it.",
+        );
     }
 }
 

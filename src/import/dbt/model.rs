@@ -94,7 +94,8 @@ fn partitioning(by: &Value) -> Option<Partitioning> {
 }
 
 fn partition_sql(partitioning: &Partitioning, by: &Value) -> Option<String> {
-    let (column, ty) = (spell::identifier(partitioning.column()?), by["data_type"].as_str().unwrap_or("date").to_uppercase());
+    let (column, ty) =
+        (spell::identifier(partitioning.column()?), by["data_type"].as_str().unwrap_or("date").to_uppercase());
     Some(match partitioning {
         Partitioning::IntegerRange { start, end, interval, .. } => {
             format!("RANGE_BUCKET({column}, GENERATE_ARRAY({start}, {end}, {interval}))")

@@ -7,7 +7,7 @@ use crate::import::tokens::parse_type;
 use crate::model::{Field, Type};
 
 pub fn read(node: &mut Node, config: &Value, file: Option<Vec<u8>>) {
-    let Some(csv) = file else {
+    let Some(mut csv) = file else {
         return node
             .skip("Its file was not found. Import the manifest where dbt wrote it, in the project's target folder.");
     };
@@ -16,8 +16,18 @@ pub fn read(node: &mut Node, config: &Value, file: Option<Vec<u8>>) {
         Ok(rows) => rows,
         Err(why) => return node.skip(format!("Its file cannot be read: {why}.")),
     };
-    let is_null = |cell: &&str| cell.eq_ignore_ascii_case("null");
-    let null_marker = rows.iter().flatten().find(is_null).map(str::to_owned);
+    if let Some(row) = rows.iter().find(|row| row.len() > header.len()) {
+        let line = row.position().map_or(0, csv::Position::line);
+        return node.skip(format!("Line {line} of its file has more cells than the header."));
+    }
+    let mut nulls = rows.iter().flatten().filter(is_null);
+    let mut null_marker = nulls.next().map(str::to_owned);
+    // A data file has one spelling of NULL and rows of one length. dbt is more lenient, so such a file is written anew.
+    let is_uneven =
+        null_marker.as_ref().is_some_and(|first| first.trim() != first || nulls.any(|other| other != first));
+    if is_uneven || rows.iter().any(|row| row.len() < header.len()) {
+        (csv, null_marker) = (evened(&header, &rows, delimiter).unwrap_or(csv), None);
+    }
     let live = std::mem::take(&mut node.table.schema);
     for (position, name) in header.iter().map(str::trim).enumerate() {
         let declared = config["column_types"][name].as_str().and_then(parse_type);
@@ -28,6 +38,21 @@ pub fn read(node: &mut Node, config: &Value, file: Option<Vec<u8>>) {
         node.table.schema.push(Field::new(name, &ty));
     }
     node.body = Body::Seed(Seed { csv, delimiter, null_marker });
+}
+
+fn is_null(cell: &&str) -> bool {
+    cell.trim().eq_ignore_ascii_case("null")
+}
+
+/// The file with an empty cell for each NULL, and for each that a short row lacks.
+fn evened(header: &csv::StringRecord, rows: &[csv::StringRecord], delimiter: char) -> Option<Vec<u8>> {
+    let mut writer = csv::WriterBuilder::new().delimiter(u8::try_from(delimiter).ok()?).from_writer(Vec::new());
+    writer.write_record(header).ok()?;
+    for row in rows {
+        let cells = (0..header.len()).map(|position| row.get(position).filter(|cell| !is_null(cell)).unwrap_or(""));
+        writer.write_record(cells).ok()?;
+    }
+    writer.into_inner().ok()
 }
 
 pub fn rows(csv: &[u8], delimiter: char) -> Result<(csv::StringRecord, Vec<csv::StringRecord>), String> {

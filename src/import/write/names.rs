@@ -51,7 +51,8 @@ impl Names {
         }
         let (mut paths, mut shared) = (HashSet::from([DATASETS.to_owned()]), HashMap::new());
         let mut titles = HashSet::new();
-        let mut names = Self { files: Vec::new(), constants: Vec::new(), titles: Vec::new(), operations: HashMap::new(), datasets };
+        let mut names =
+            Self { files: Vec::new(), constants: Vec::new(), titles: Vec::new(), operations: HashMap::new(), datasets };
         for (index, node) in draft.nodes.iter().enumerate() {
             let path = safe_path(node) + if node.group == Group::Test { ".test" } else { "" };
             let mut own = || claim(&mut paths, std::slice::from_ref(&path), "_");

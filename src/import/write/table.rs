@@ -59,11 +59,16 @@ impl Module<'_> {
     }
 
     fn access(&mut self, access: &Access, depth: usize) -> Vec<Code> {
-        let mut options = Vec::from_iter((!access.grants.is_empty()).then(|| property("grants", grants(&access.grants, depth))));
+        let mut options =
+            Vec::from_iter((!access.grants.is_empty()).then(|| property("grants", grants(&access.grants, depth))));
         let mut policies = Vec::new();
         for policy in &access.policies {
             let (name, grantees) = (string(&policy.name), strings(&policy.grantees, depth + 2));
-            let parts = vec![property("name", name), property("grantees", grantees), property("filter", self.condition(&policy.filter))];
+            let parts = vec![
+                property("name", name),
+                property("grantees", grantees),
+                property("filter", self.condition(&policy.filter)),
+            ];
             policies.push(list("{", parts, "}", depth + 1));
         }
         options.extend((!policies.is_empty()).then(|| property("rowAccessPolicies", list("[", policies, "]", depth))));
@@ -71,7 +76,8 @@ impl Module<'_> {
         let datasets: Vec<_> = access.authorized_on.iter().filter_map(|id| names.datasets.get(id)).collect();
         if !datasets.is_empty() {
             self.imports.entry(DATASETS).or_default().extend(datasets.iter().map(|name| name.as_str()));
-            options.push(property("authorizedOn", list("[", datasets.into_iter().map(Code::from).collect(), "]", depth)));
+            options
+                .push(property("authorizedOn", list("[", datasets.into_iter().map(Code::from).collect(), "]", depth)));
         }
         options
     }
@@ -108,7 +114,8 @@ impl Module<'_> {
         let entry = |(path, description, tests): (&str, Option<&String>, Vec<Code>)| {
             let tests = (!tests.is_empty()).then(|| property("tests", list("[", tests, "]", depth + 2)));
             let description = description.map(|text| property("description", string(text)));
-            let mode = required.iter().any(|own| own.eq_ignore_ascii_case(path)).then(|| property("mode", string("REQUIRED")));
+            let mode =
+                required.iter().any(|own| own.eq_ignore_ascii_case(path)).then(|| property("mode", string("REQUIRED")));
             property(path, list("{", description.into_iter().chain(mode).chain(tests).collect(), "}", depth + 1))
         };
         (columns.into_values().map(entry).collect(), of_table)
@@ -133,7 +140,8 @@ impl Module<'_> {
 }
 
 pub fn grants(grants: &Grants, depth: usize) -> Code {
-    let roles = grants.iter().map(|(role, who)| property(role, strings(&Vec::from_iter(who.iter().cloned()), depth + 1)));
+    let roles =
+        grants.iter().map(|(role, who)| property(role, strings(&Vec::from_iter(who.iter().cloned()), depth + 1)));
     list("{", roles.collect(), "}", depth)
 }
 

@@ -60,7 +60,8 @@ fn an_imported_project_takes_its_sources_from_the_target() {
     fake.service().put_table("events_20250101", json!({ "schema": schema }));
     let denied = Response::error(403, "accessDenied", "Access Denied");
     fake.refuse(usize::MAX, |request| request.path.contains("/datasets/secret/"), denied.clone());
-    let target = |schema: &str, name: &str| json!({ "target": { "schema": schema, "name": name }, "fileName": "sources.js" });
+    let target =
+        |schema: &str, name: &str| json!({ "target": { "schema": schema, "name": name }, "fileName": "sources.js" });
     let table = |name: &str, kind: &str, query: &str| {
         json!({ "target": { "schema": "out", "name": name }, "fileName": format!("{name}.sqlx"), "type": kind,
             "query": query, "incrementalQuery": format!("{query} WHERE FALSE") })
@@ -76,7 +77,8 @@ fn an_imported_project_takes_its_sources_from_the_target() {
         ],
     });
     fake.project.write("graph.json", graph.to_string());
-    let import = |folder| fake.run(&["import", "--dataform", "graph.json", "--target", "bq", "-o", folder, "--format", "json"]);
+    let import =
+        |folder| fake.run(&["import", "--dataform", "graph.json", "--target", "bq", "-o", folder, "--format", "json"]);
     let report = import("new").ok().json();
     let kinds: Vec<_> = report["models"].as_array().unwrap().iter().map(|model| &model["kind"]).collect();
     assert_eq!(kinds, ["FullRefreshJob", "BQView", "BQSourceTable", "BQSourceTable"]);
@@ -84,7 +86,9 @@ fn an_imported_project_takes_its_sources_from_the_target() {
     assert!(report["sources"][1]["notes"].to_string().contains("no such table"));
     assert!(report["sources"][2]["notes"].to_string().contains("Access Denied"));
     let read = |name: &str| std::fs::read_to_string(fake.project.root().join("new").join(name)).unwrap();
-    assert!(read("undeclared_sources.ts").contains("BQPartitioning.Day(\"day\")") && read("datasets.ts").contains("\"EU\""));
+    assert!(
+        read("undeclared_sources.ts").contains("BQPartitioning.Day(\"day\")") && read("datasets.ts").contains("\"EU\"")
+    );
     fake.project.run(&["-C", "new", "schema", "shards"]).ok().says("BQField(\"n\", BQFieldType.Integer)");
 
     fake.refuse(usize::MAX, |_| true, denied);

@@ -126,7 +126,8 @@ fn a_dbt_project_becomes_one_that_runs() {
 
 #[test]
 fn dbt_v2_gives_the_same_project() {
-    let (old, new) = (dbt_project(|_| {}), dbt_project(|it| *it = serde_json::from_str(&fixture("manifest-v2.json")).unwrap()));
+    let (old, new) =
+        (dbt_project(|_| {}), dbt_project(|it| *it = serde_json::from_str(&fixture("manifest-v2.json")).unwrap()));
     let (old_report, new_report) = (old.json(&DBT), new.json(&DBT));
     for group in ["models", "sources", "tests"] {
         let mut differing = fates(&new_report[group]);
@@ -137,7 +138,9 @@ fn dbt_v2_gives_the_same_project() {
         assert_eq!(fates(&new_report[group]).len(), fates(&old_report[group]).len());
     }
     let words = |project, name| file(project, name).split_whitespace().collect::<String>();
-    for name in ["models/marts/fees.ts", "models/marts/daily_loans.ts", "models/marts/places_v1.ts", "seeds/branches.ts"] {
+    for name in
+        ["models/marts/fees.ts", "models/marts/daily_loans.ts", "models/marts/places_v1.ts", "seeds/branches.ts"]
+    {
         assert_eq!(words(&new, name), words(&old, name));
     }
     assert_passes_check_and_tsc(&new);
@@ -162,7 +165,8 @@ fn a_model_whose_incremental_run_is_its_full_one_keeps_its_rows() {
 #[test]
 fn what_the_compiled_sql_cannot_show_is_said() {
     let project = dbt_project(|manifest| {
-        let mut set = |model: &str, key: &str, value: Value| manifest["nodes"][format!("model.library.{model}")][key] = value;
+        let mut set =
+            |model: &str, key: &str, value: Value| manifest["nodes"][format!("model.library.{model}")][key] = value;
         set("fees", "language", "python".into());
         set("loan_count", "config", json!({ "materialized": "table", "post-hook": [{ "sql": "{{ protect() }}" }] }));
         set("loan_count", "depends_on", json!({ "macros": ["macro.library.protect"] }));
@@ -170,7 +174,8 @@ fn what_the_compiled_sql_cannot_show_is_said() {
         set("places.v2", "compiled_code", "select * /* No columns were returned. */ from (select 1 as id)".into());
         let latest = "select day, 1 as fees from `town-library`.desk.loans where day >= current_date - 3";
         set("daily_fees", "compiled_code", latest.into());
-        manifest["nodes"]["seed.library.branches"]["config"]["post-hook"] = "delete from {{ this }} where id = 1".into();
+        manifest["nodes"]["seed.library.branches"]["config"]["post-hook"] =
+            "delete from {{ this }} where id = 1".into();
         manifest["disabled"] = json!({ "model.library.retired": [] });
         manifest["macros"] = json!({ "macro.library.protect": { "macro_sql": "CREATE ROW ACCESS POLICY {{ name }}" } });
         manifest["functions"] = json!({ "function.library.half": {
@@ -194,6 +199,25 @@ fn what_the_compiled_sql_cannot_show_is_said() {
     assert!(file(&project, "MIGRATION.md").contains("model.library.retired"));
     assert!(fates(&models).contains(&"half BQUdf converted".to_owned()));
     in_new(&project, &["check"]).ok();
+}
+
+#[test]
+fn a_seed_has_the_nulls_that_dbt_saw_in_it() {
+    let project = dbt_project(|manifest| {
+        manifest["nodes"].as_object_mut().unwrap().retain(|id, _| id.starts_with("seed."));
+        manifest["unit_tests"] = json!({});
+    });
+    project.write("seeds/branches.csv", "id,name,area\n1,NULL, null\n2,null,7\n3,Mill\n");
+    project.run(&DBT).ok();
+    in_new(&project, &["run"]).ok();
+    assert_eq!(
+        rows(&project, "SELECT * FROM branches ORDER BY id"),
+        json!([[1, null, null], [2, null, 7], [3, "Mill", null]])
+    );
+
+    project.write("seeds/branches.csv", "id\n1\n2,3\n");
+    let report = project.json(&["import", "--dbt", "target/manifest.json", "--output", "other"]);
+    assert_eq!(report["models"][0]["notes"], json!(["Line 3 of its file has more cells than the header."]));
 }
 
 #[test]

@@ -32,7 +32,11 @@ fn operation(name: &str, after: &[&str], script: &str) -> Value {
 
 fn incremental(name: &str, input: &str, filter: &str) -> Value {
     let query = format!("SELECT * FROM `p.d.{input}`");
-    action(name, &[input], json!({ "type": "incremental", "incrementalQuery": format!("{query} {filter}"), "query": query }))
+    action(
+        name,
+        &[input],
+        json!({ "type": "incremental", "incrementalQuery": format!("{query} {filter}"), "query": query }),
+    )
 }
 
 fn import(tables: &[Value], operations: &[Value]) -> (Project, Value) {
@@ -54,10 +58,17 @@ fn a_hook_becomes_definitions_and_an_operation_unless_it_cannot_run_apart() {
     let pre = |name: &str, script: &str, query: &str| with(table(name, &[], query), "preOps", json!([script]));
     let tables = [
         post("keyed", "ALTER TABLE `p.d.keyed` ADD PRIMARY KEY (n) NOT ENFORCED; CALL p.x.tell(); SELECT 'nothing'"),
-        post("reset", "DROP ALL ROW ACCESS POLICIES ON p.d.reset; CREATE ROW ACCESS POLICY a ON p.d.reset GRANT TO ('allUsers') FILTER USING (TRUE)"),
+        post(
+            "reset",
+            "DROP ALL ROW ACCESS POLICIES ON p.d.reset; CREATE ROW ACCESS POLICY a ON p.d.reset GRANT TO ('allUsers') FILTER USING (TRUE)",
+        ),
         post("trimmed", "DELETE FROM `p.d.trimmed` WHERE n < 0 -- no debts"),
         pre("staged", "CREATE TEMP TABLE t AS SELECT 1 AS n", "SELECT n FROM t -- all of it"),
-        with(pre("told", "DECLARE k INT64 DEFAULT 2; CALL p.x.begin_load()", "SELECT k AS n"), "postOps", json!(["CALL p.x.tell(k)"])),
+        with(
+            pre("told", "DECLARE k INT64 DEFAULT 2; CALL p.x.begin_load()", "SELECT k AS n"),
+            "postOps",
+            json!(["CALL p.x.tell(k)"]),
+        ),
     ];
     let (project, report) = import(&tables, &[]);
     let models = [
@@ -79,7 +90,7 @@ fn a_hook_becomes_definitions_and_an_operation_unless_it_cannot_run_apart() {
     );
     assert_eq!(
         script(&project, "staged"),
-        "CREATE TEMP TABLE t AS SELECT 1 AS n; CREATE OR REPLACE TABLE `p.d.staged` AS SELECT n FROM t; -- all of it"
+        "CREATE TEMP TABLE t AS SELECT 1 AS n; CREATE OR REPLACE TABLE `p.d.staged` AS SELECT n FROM t -- all of it"
     );
     assert!(file(&project, "told.ts").contains("after: [toldBefore]"));
     assert_eq!(script(&project, "told_after"), "DECLARE k INT64 DEFAULT 2; CALL p.x.tell(k)");
@@ -88,14 +99,30 @@ fn a_hook_becomes_definitions_and_an_operation_unless_it_cannot_run_apart() {
 #[test]
 fn whoever_depended_on_an_operation_waits_for_it() {
     let operations = [
-        with(operation("scores", &[], "CREATE OR REPLACE TABLE `p.d.scores` AS SELECT * FROM raw.visits"), "hasOutput", true.into()),
-        with(operation("model", &["scores"], "CREATE OR REPLACE MODEL `p.d.model` AS SELECT * FROM `p.d.scores`"), "hasOutput", true.into()),
+        with(
+            operation("scores", &[], "CREATE OR REPLACE TABLE `p.d.scores` AS SELECT * FROM raw.visits"),
+            "hasOutput",
+            true.into(),
+        ),
+        with(
+            operation("model", &["scores"], "CREATE OR REPLACE MODEL `p.d.model` AS SELECT * FROM `p.d.scores`"),
+            "hasOutput",
+            true.into(),
+        ),
         operation("purge", &[], "DELETE FROM raw.visits WHERE day < CURRENT_DATE() - 30"),
         operation("odd", &[], "CREATE FUNCTION d.odd(n INT64) AS (no_such_function(n))"),
     ];
     let tables = [
-        with(table("guesses", &["model"], "SELECT * FROM ML.PREDICT(MODEL `p.d.model`, TABLE `p.d.scores`)"), "type", "view".into()),
-        table("best", &["guesses", "purge"], "SELECT EXTRACT(DAY FROM g.day) AS d FROM `p.d.guesses` g, UNNEST(g.all) JOIN g.more"),
+        with(
+            table("guesses", &["model"], "SELECT * FROM ML.PREDICT(MODEL `p.d.model`, TABLE `p.d.scores`)"),
+            "type",
+            "view".into(),
+        ),
+        table(
+            "best",
+            &["guesses", "purge"],
+            "SELECT EXTRACT(DAY FROM g.day) AS d FROM `p.d.guesses` g, UNNEST(g.all) JOIN g.more",
+        ),
     ];
     let (project, report) = import(&tables, &operations);
     let models = [
@@ -122,7 +149,11 @@ fn a_table_that_may_hold_more_than_its_query_gives_is_never_rebuilt() {
         incremental("of_changes", "log", "WHERE updated_at > (SELECT MAX(updated_at) FROM `p.d.of_changes`)"),
         with(incremental("latest", "log", "WHERE updated_at > '2025-01-01'"), "uniqueKey", json!(["id"])),
         incremental("of_a_window", "last_week", "WHERE id > 5"),
-        with(incremental("of_a_slice", "log", "WHERE id > 5"), "preOps", json!(["DELETE `p.d.of_a_slice` WHERE id = 1"])),
+        with(
+            incremental("of_a_slice", "log", "WHERE id > 5"),
+            "preOps",
+            json!(["DELETE `p.d.of_a_slice` WHERE id = 1"]),
+        ),
         with(incremental("numbered", "log", ""), "query", "SELECT GENERATE_UUID() AS id".into()),
         incremental("mended", "log", "WHERE id > 5"),
         // Only the table that names another without declaring it carries rows over from the run before.
