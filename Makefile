@@ -77,6 +77,9 @@ bench: build
 	python3 bench/planning.py $(DATORIA)
 	python3 bench/editor.py $(DATORIA)
 	python3 bench/merging.py $(DATORIA)
+	python3 bench/restating.py $(DATORIA)
+	python3 bench/diffing.py $(DATORIA)
+	python3 bench/importing.py $(DATORIA)
 
 package:
 	packaging/package.sh
