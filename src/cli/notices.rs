@@ -28,6 +28,11 @@ pub fn print(notice: Notice) {
             let names: Vec<_> = names.into_iter().map(str::to_owned).collect();
             format!("note: operations run only on BigQuery's real datasets, so this skips {}", some_of(&names))
         }
+        Notice::NeverRefreshed(job, table) => format!(
+            "warning: job `{job}` reads {}, which has no version and so never rebuilds it; make it a FullRefreshJob, \
+             which is rebuilt each day or by its `maxAge`",
+            table.short()
+        ),
         Notice::QueriesAreFree(target) => format!("Queries cost nothing on the target `{target}`."),
         Notice::SandboxRestarted(dataset) => {
             format!("Starting {dataset} afresh, as its tables cannot take the new schemas.")

@@ -18,7 +18,7 @@ use super::ranges::{Ranges, Span};
 use super::ready::Readiness;
 use super::request::Request;
 use crate::diagnostic::{Diagnostic, code};
-use crate::model::{JobKind, ObjectId};
+use crate::model::{Invalidation, JobKind, ObjectId};
 use crate::sql::Drift;
 
 const DAY_SECONDS: i64 = 86_400;
@@ -114,6 +114,16 @@ impl Outlook {
             renewed.add(input.axis.all());
         }
         renewed
+    }
+}
+
+impl Node {
+    /// For an unpartitioned `TransformationJob`: an input that it is meant to follow, and that has no version.
+    pub fn unwatched_input(&self, facts: &Facts) -> Option<&ObjectId> {
+        let is_plain = self.axis == Axis::Whole && !self.job.kind.is_whole() && self.job.operation().is_none();
+        let watched =
+            self.inputs.iter().filter(|it| is_plain && it.invalidation != Invalidation::Ignore && !it.is_produced);
+        watched.map(|input| &input.table.id).find(|id| facts.contents.get(*id).is_some_and(|contents| contents.opaque))
     }
 }
 

@@ -3,8 +3,8 @@
 
 use futures::{StreamExt, TryStreamExt};
 
-use super::fold;
 use super::groups::group_size;
+use super::{fold, foresee};
 use crate::model::Partition;
 use crate::plan::{Graph, JobIndex, Plan, Ranges, Request, Span, facts::Facts};
 use crate::sql::{Project, Statement};
@@ -17,6 +17,8 @@ const SAMPLE: usize = 8;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cost {
     pub job: JobIndex,
+    /// How many a run would try.
+    pub executions: usize,
     pub bytes: Option<u64>,
     pub basis: Basis,
 }
@@ -31,7 +33,7 @@ pub enum Basis {
     Unknown(String),
 }
 
-/// For each job that has executions, in the graph's order.
+/// For each job that has executions which a run would try, in the graph's order.
 pub async fn estimate(
     project: &Project,
     graph: &Graph,
@@ -49,11 +51,16 @@ pub async fn estimate(
                 .collect()
         })
         .collect();
-    let jobs = (0..graph.jobs.len()).filter(|job| !plan.jobs[*job].executions.is_empty());
+    let forecast = &foresee(project, graph, facts, request, plan, warehouse);
+    let due =
+        |job: JobIndex| plan.jobs[job].executions.indices().filter(move |at| !forecast[job].unfinished.contains(*at));
+    let (jobs, first_built) = ((0..graph.jobs.len()).filter(|job| due(*job).next().is_some()), &first_built);
     let costs = jobs.map(|job| {
-        let instead = fold::likely_query(project, graph, facts, request, job);
-        let own = of_job(graph, plan, &first_built, job, instead, warehouse);
-        async move { with_lookups(own.await?, project, graph, plan, warehouse).await }
+        let (instead, due) = (fold::likely_query(project, graph, facts, request, job), Vec::from_iter(due(job)));
+        async move {
+            let own = of_job(graph, &due, first_built, job, instead, warehouse).await?;
+            with_lookups(own, project, graph, &due, warehouse).await
+        }
     });
     futures::stream::iter(costs).buffered(warehouse.concurrency().max(1)).try_collect().await
 }
@@ -61,19 +68,20 @@ pub async fn estimate(
 /// `instead` is the query that will run, if that is not the job's own.
 async fn of_job(
     graph: &Graph,
-    plan: &Plan,
+    executions: &[i64],
     first_built: &[Ranges],
     job: JobIndex,
     instead: Option<Statement>,
     warehouse: &dyn Warehouse,
 ) -> Result<Cost> {
-    let (node, executions) = (&graph.jobs[job], &plan.jobs[job].executions);
-    let unknown = |why: &str| Cost { job, bytes: None, basis: Basis::Unknown(why.to_owned()) };
+    let node = &graph.jobs[job];
+    let unknown =
+        |why: &str| Cost { job, executions: executions.len(), bytes: None, basis: Basis::Unknown(why.to_owned()) };
     if node.query.script.as_ref().is_some_and(|script| !script.is_simple) {
         return Ok(unknown("a dry run does not see all of a script"));
     }
     // A dry run over partitions that are yet to be built would find them empty, and call that cheap.
-    let measurable: Vec<_> = (executions.indices().map(|index| node.axis.partition(index)))
+    let measurable: Vec<_> = (executions.iter().map(|index| node.axis.partition(*index)))
         .filter(|partition| {
             let mut built_later = node.inputs.iter().filter_map(|input| {
                 first_built[input.writer()?].first_in(if input.filler.is_some() {
@@ -107,6 +115,7 @@ async fn of_job(
     let bytes = u64::try_from(total * executions.len() as u128 / count as u128).unwrap_or(u64::MAX);
     Ok(Cost {
         job,
+        executions: executions.len(),
         bytes: Some(bytes),
         basis: if count == executions.len() && node.query.folding.is_none() {
             Basis::Exact
@@ -121,12 +130,11 @@ async fn with_lookups(
     cost: Cost,
     project: &Project,
     graph: &Graph,
-    plan: &Plan,
+    executions: &[i64],
     warehouse: &dyn Warehouse,
 ) -> Result<Cost> {
     let node = &graph.jobs[cost.job];
     let (Some(bytes), Some(tests)) = (cost.bytes, TableTests::of(project, &node.table)) else { return Ok(cost) };
-    let executions: Vec<i64> = plan.jobs[cost.job].executions.indices().collect();
     let limit = if node.reads_itself() { 1 } else { warehouse.group_limit(&node.table, &node.query) };
     let groups: Vec<_> = executions.chunks(group_size(executions.len(), limit)).collect();
     let count = groups.len().min(SAMPLE);

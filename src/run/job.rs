@@ -18,19 +18,7 @@ pub async fn run(runner: &Runner<'_>, shared: &Shared, job: JobIndex) -> JobRepo
     (runner.observe)(job, Event::Started);
     let node = &runner.graph.jobs[job];
     let tests = TableTests::of(runner.project, &node.table);
-    let mut run = JobRun {
-        runner,
-        shared,
-        job,
-        node,
-        ledger: runner.facts.ledgers.get(&node.table.id).map(Cow::Borrowed).unwrap_or_default(),
-        snapshots: snapshots(runner, shared, node),
-        causes: runner.warehouse.price().map(|_| Causes::of(runner, shared, node, tests.as_ref())),
-        notes: Vec::new(),
-        wasted: 0,
-        was_billed: false,
-        report: JobReport { rows: Some(0), ..JobReport::default() },
-    };
+    let mut run = JobRun::new(runner, shared, job, tests.as_ref());
     if node.job.operation().is_some() {
         run.perform().await;
     } else {
@@ -72,7 +60,24 @@ pub fn snapshots(runner: &Runner<'_>, shared: &Shared, node: &Node) -> Vec<Snaps
     node.inputs.iter().map(snapshot).collect()
 }
 
-impl JobRun<'_> {
+impl<'a> JobRun<'a> {
+    pub(super) fn new(runner: &'a Runner<'a>, shared: &'a Shared, job: JobIndex, tests: Option<&TableTests>) -> Self {
+        let node = &runner.graph.jobs[job];
+        Self {
+            runner,
+            shared,
+            job,
+            node,
+            ledger: runner.facts.ledgers.get(&node.table.id).map(Cow::Borrowed).unwrap_or_default(),
+            snapshots: snapshots(runner, shared, node),
+            causes: runner.warehouse.price().map(|_| Causes::of(runner, shared, node, tests)),
+            notes: Vec::new(),
+            wasted: 0,
+            was_billed: false,
+            report: JobReport { rows: Some(0), ..JobReport::default() },
+        }
+    }
+
     /// Skips an execution that reads a partition which was planned and not built.
     pub(super) fn admit(&mut self, index: i64) -> bool {
         let partition = self.node.axis.partition(index);

@@ -3,6 +3,7 @@
 mod attempt;
 mod cost;
 mod fold;
+mod forecast;
 mod groups;
 mod holds;
 mod job;
@@ -22,6 +23,7 @@ use petgraph::graph::NodeIndex;
 use tokio_util::sync::CancellationToken;
 
 pub use cost::{Basis, Cost, estimate, vet_growth};
+pub use forecast::foresee;
 
 use crate::plan::facts::{Facts, Version};
 use crate::plan::{Graph, JobIndex, Notes, Plan, Ranges, Request, Span, mix};
@@ -111,6 +113,17 @@ struct Shared {
 }
 
 impl Shared {
+    fn new(graph: &Graph) -> Self {
+        let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+        Self {
+            reports: graph.jobs.iter().map(|_| OnceLock::new()).collect(),
+            halted: OnceLock::new(),
+            denied: OnceLock::new(),
+            seed: high ^ low,
+            rewriting: Default::default(),
+        }
+    }
+
     /// The version that this run gives a partition when it builds it.
     fn version(&self, job: JobIndex, index: i64) -> Version {
         Version(mix(mix(self.seed.wrapping_add(job as u64)) ^ index as u64))
@@ -129,15 +142,7 @@ impl Shared {
 
 impl Runner<'_> {
     pub async fn run(&self) -> Report {
-        let reports = self.graph.jobs.iter().map(|_| OnceLock::new()).collect();
-        let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
-        let shared = Shared {
-            reports,
-            halted: OnceLock::new(),
-            denied: OnceLock::new(),
-            seed: high ^ low,
-            rewriting: Default::default(),
-        };
+        let shared = Shared::new(self.graph);
         match self.note(self.plan.opening_notes(self.graph, self.facts, self.request)).await {
             Ok(()) => self.schedule(&shared).await,
             Err(error) => _ = shared.halted.set(error),

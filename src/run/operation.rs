@@ -18,19 +18,12 @@ impl JobRun<'_> {
         self.report.rows = None;
         let Some(execution) = runner.plan.jobs[self.job].executions.iter().next() else { return };
         let index = execution.index;
-        if !self.admit(index) || runner.must_stop(self.shared) {
+        if !self.admit(index) || runner.must_stop(self.shared) || self.hold_back_script(index, execution.reason) {
             return;
         }
         let record = self.record(index);
         let ours = Stamp { occasion: node.occasion(&self.snapshots, record.built_at), version: record.version };
         let last = self.ledger.setback(Partition::Whole).and_then(|it| Some((it.hold?, it.message.clone())));
-        if let Some((Hold { cause, context, since, .. }, message)) = &last
-            && execution.reason != Reason::Requested
-            && node.would_repeat(Occasion { cause: *cause, context: *context, time: *since }, ours.occasion)
-        {
-            self.report.failed.insert(index, self.with_advice(&format!("{message}\nThat was an earlier run.")).into());
-            return;
-        }
 
         let mut notes = Vec::new();
         if !runner.request.marks_done {
@@ -67,6 +60,22 @@ impl JobRun<'_> {
             receipt: runner.warehouse.take_receipt(&node.table.id),
         };
         (runner.observe)(self.job, Event::Tried(&tried));
+    }
+
+    /// Reports the script as failed without sending it, if it has failed on the same occasion.
+    pub(super) fn hold_back_script(&mut self, index: i64, reason: Reason) -> bool {
+        let setback = self.ledger.setback(Partition::Whole).filter(|_| reason != Reason::Requested);
+        let Some(Setback { message, hold: Some(Hold { cause, context, since, .. }), .. }) = setback else {
+            return false;
+        };
+        let now = self.node.occasion(&self.snapshots, self.runner.request.now.timestamp());
+        if !self.node.would_repeat(Occasion { cause: *cause, context: *context, time: *since }, now) {
+            return false;
+        }
+        let message = self.with_advice(&format!("{message}\nThat was an earlier run."));
+        self.report.failed.insert(index, message.into());
+        self.report.unfinished.insert(index);
+        true
     }
 
     /// Gives the performance that stands for this execution, after telling the ledger of it. `notes` go first.

@@ -21,6 +21,8 @@ pub enum Notice<'a> {
     Migrated(&'a Change),
     /// The operations of these names do not run on a local target, under `--dataset` or in a sandbox.
     OperationsSkipped(Vec<&'a str>),
+    /// The unpartitioned `TransformationJob` of this name reads this table, whose changes cannot be seen.
+    NeverRefreshed(&'a str, &'a ObjectId),
     /// A cost was asked for on this target, which does not charge.
     QueriesAreFree(&'a str),
     /// An earlier sandbox of this name is removed, because its tables cannot take the new schemas.

@@ -11,7 +11,7 @@ use super::{Access, Analysis, Failure, Notice, Workspace, migrate, rounds};
 use crate::model::ObjectId;
 use crate::plan::facts::Facts;
 use crate::plan::{self, Cell, Graph, JobIndex, Mode, Node, Plan, Request, calendar};
-use crate::run::{Cost, Event, Report, Runner, vet_growth};
+use crate::run::{Cost, Event, JobReport, Report, Runner, foresee, vet_growth};
 use crate::warehouse::{Error, Price, Usage, Warehouse};
 
 /// How far to go with a plan.
@@ -123,6 +123,11 @@ pub(super) async fn plan_or_build_on(
     let graph = &graph.without_absent(&facts, &request);
     let plan = plan::plan(graph, &facts, &request).map_err(|refusal| *refusal)?;
     tracing::debug!(executions = plan.executions(), waiting = plan.waiting(), "planned");
+    for (node, _) in graph.jobs.iter().zip(&request.selected).filter(|(_, selected)| **selected) {
+        if let Some(table) = node.unwatched_input(&facts) {
+            workspace.notify(Notice::NeverRefreshed(node.name(), table));
+        }
+    }
     let mut survey = Survey { graph: graph.clone(), request, facts, plan };
 
     let Survey { request, facts, plan, .. } = &survey;
@@ -135,6 +140,10 @@ pub(super) async fn plan_or_build_on(
             outcome => outcome?,
         }
     }
+    let forecast = match action {
+        Action::Plan { .. } => foresee(project, graph, facts, request, plan, warehouse),
+        Action::Build { .. } => Vec::new(),
+    };
     match action {
         Action::Plan { cost: false } => {}
         Action::Plan { cost: true } if price.is_none() => {
@@ -172,7 +181,8 @@ pub(super) async fn plan_or_build_on(
     if let Some(revised) = report.as_mut().and_then(|report| report.revised.take()) {
         survey.plan = revised;
     }
-    Ok(Outcome { survey, report, refusals, costs, price, usage: warehouse.usage(), elapsed: started.elapsed() })
+    let (usage, elapsed) = (warehouse.usage(), started.elapsed());
+    Ok(Outcome { survey, report, forecast, refusals, costs, price, usage, elapsed })
 }
 
 /// The graph of jobs as `warehouse` runs it.
@@ -228,6 +238,8 @@ pub struct Outcome {
     pub survey: Survey,
     /// `None` if it was only planned.
     pub report: Option<Report>,
+    /// If it was only planned: for each job, the executions that a run would hold back or skip for earlier failures.
+    pub forecast: Vec<JobReport>,
     /// Why the warehouse would refuse some of the jobs of a plan that was not carried out.
     pub refusals: Vec<String>,
     pub costs: Option<Vec<Cost>>,

@@ -53,7 +53,7 @@ impl Shown<'_> {
             };
             JobEstimate {
                 job: self.survey.graph.jobs[cost.job].name(),
-                executions: self.survey.plan.jobs[cost.job].executions.len(),
+                executions: cost.executions,
                 bytes: cost.bytes,
                 amount: cost.bytes.map(|bytes| amount(bytes, price)),
                 basis,

@@ -4,7 +4,7 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::Shown;
-use crate::plan::{JobPlan, Node, Ranges, spell_needs};
+use crate::plan::{JobIndex, JobPlan, Node, Ranges, spell_needs};
 use crate::run::JobReport;
 
 /// Serialises as the list that the function yields.
@@ -73,6 +73,11 @@ impl Shown<'_> {
         planned.map(|(job, (node, plan))| (node, plan, self.report.as_ref().map(|report| &report.jobs[job])))
     }
 
+    /// If this is a plan, and a run would not try the execution: the report that says why.
+    pub(super) fn held(&self, job: JobIndex, index: i64) -> Option<&JobReport> {
+        self.forecast.get(job).filter(|report| report.unfinished.contains(index))
+    }
+
     /// Of the jobs that were asked for, those for which `set` has partitions.
     pub(super) fn left_alone(&self, set: fn(&JobPlan) -> &Ranges) -> impl Iterator<Item = (&Node, &Ranges)> {
         let active = self.survey.request.active(&self.survey.graph);
@@ -93,8 +98,9 @@ impl Shown<'_> {
 impl Serialize for Shown<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let executions = || {
-            self.jobs().flat_map(|(node, plan, report)| {
+            self.jobs().enumerate().flat_map(|(job, (node, plan, report))| {
                 plan.executions.iter().map(move |execution| {
+                    let report = report.or_else(|| self.held(job, execution.index));
                     let (status, message) = status(node, report, execution.index);
                     let (partition, reason) = (partition(node, execution.index), execution.reason.spell(node));
                     Execution { job: node.name(), partition, reason, status, message }

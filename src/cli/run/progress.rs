@@ -9,7 +9,7 @@ use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::text::{MOST_LINES, abridge, label, runs};
 use crate::cli::output::{self, count};
-use crate::plan::{Graph, JobIndex, Plan, Span};
+use crate::plan::{Graph, JobIndex, Node, Plan, Span};
 use crate::run::{Event, JobReport};
 
 pub struct Progress<'a> {
@@ -96,21 +96,29 @@ impl<'a> Progress<'a> {
         let mut warnings: Vec<(i64, &str)> =
             report.warnings.iter().map(|(at, message)| (*at, message.as_str())).collect();
         warnings.sort_by_key(|(index, message)| (*message, *index));
-        let failures = report.failed.iter().map(|(index, message)| (*index, &**message));
-        for (word, found) in [("warning", runs(warnings)), ("failed ", runs(failures))] {
-            let each =
-                found.into_iter().map(|(span, message)| (span, format!("{word} {}: {message}", label(node, span))));
-            lines.extend(abridge(each, MOST_LINES, |rest| format!("{word} {}: {rest}", node.name())));
-        }
-        let blocked = runs(report.blocked.iter().map(|(index, (input, _))| (*index, *input))).into_iter();
-        let each = blocked.map(|(span, input)| {
-            let lacks = |end| report.blocked.get(&end).map_or(span, |(_, lacks)| *lacks);
-            let lacks = Span::new(lacks(span.first).first, lacks(span.last).last);
-            (span, format!("skipped {}: needs {}", label(node, span), node.inputs[input].spell(lacks)))
-        });
-        lines.extend(abridge(each, MOST_LINES, |rest| format!("skipped {}: {rest}", node.name())));
+        lines.extend(remarks(node, "warning", warnings));
+        lines.extend(setbacks(node, report));
         lines
     }
+}
+
+fn remarks<'a>(node: &Node, word: &str, messages: impl IntoIterator<Item = (i64, &'a str)>) -> Vec<String> {
+    let each = runs(messages).into_iter();
+    let each = each.map(|(span, message)| (span, format!("{word} {}: {message}", label(node, span))));
+    abridge(each, MOST_LINES, |rest| format!("{word} {}: {rest}", node.name()))
+}
+
+/// The lines for a job's partitions that failed, or that were skipped for a failure upstream.
+pub fn setbacks(node: &Node, report: &JobReport) -> Vec<String> {
+    let mut lines = remarks(node, "failed ", report.failed.iter().map(|(index, message)| (*index, &**message)));
+    let blocked = runs(report.blocked.iter().map(|(index, (input, _))| (*index, *input))).into_iter();
+    let each = blocked.map(|(span, input)| {
+        let lacks = |end| report.blocked.get(&end).map_or(span, |(_, lacks)| *lacks);
+        let lacks = Span::new(lacks(span.first).first, lacks(span.last).last);
+        (span, format!("skipped {}: needs {}", label(node, span), node.inputs[input].spell(lacks)))
+    });
+    lines.extend(abridge(each, MOST_LINES, |rest| format!("skipped {}: {rest}", node.name())));
+    lines
 }
 
 impl Drop for Progress<'_> {

@@ -2,7 +2,7 @@
 
 use indicatif::{BinaryBytes, HumanCount};
 
-use super::{Shown, cost};
+use super::{Shown, cost, progress};
 use crate::cli::output::{self, count};
 use crate::plan::{JobPlan, Mode, Node, Ranges, Span, spell_needs};
 
@@ -57,13 +57,14 @@ fn print_rows(last_title: &str, rows: &[Vec<String>]) {
 impl Shown<'_> {
     pub fn print(&self) {
         if self.report.is_none() {
-            let planned = self.jobs().flat_map(|(node, plan, _)| {
-                rows(
-                    node,
-                    plan.executions.ranges(|_| true).into_iter().map(|(span, reason)| (span, reason.spell(node))),
-                )
+            let planned = self.jobs().enumerate().flat_map(|(job, (node, plan, _))| {
+                let due = plan.executions.ranges(|index| self.held(job, index).is_none());
+                rows(node, due.into_iter().map(|(span, reason)| (span, reason.spell(node))))
             });
             print_rows("reason", &planned.collect::<Vec<_>>());
+            for ((node, ..), report) in self.jobs().zip(&self.forecast) {
+                progress::setbacks(node, report).iter().for_each(|line| output::print(line));
+            }
         }
         let waiting = self.jobs().flat_map(|(node, plan, _)| {
             rows(node, plan.waiting_ranges().into_iter().map(|(span, waits)| (span, spell_needs(node, &waits))))
@@ -128,8 +129,11 @@ impl Shown<'_> {
             };
         }
         let Some(report) = &self.report else {
-            let jobs = plan.jobs.iter().filter(|job| !job.executions.is_empty()).count();
-            return format!("Plan: {} of {}{waits}.", count(planned as usize, "partition"), count(jobs, "job"));
+            let due = plan.jobs.iter().zip(&self.forecast);
+            let due: Vec<u64> = due.map(|(job, held)| job.executions.len() as u64 - held.unfinished.count()).collect();
+            let (jobs, total) = (due.iter().filter(|due| **due > 0).count(), due.iter().sum::<u64>());
+            let held = also(planned - total, "held back by earlier failures");
+            return format!("Plan: {} of {}{held}{waits}.", count(total as usize, "partition"), count(jobs, "job"));
         };
         let done: u64 = report.jobs.iter().map(|job| job.done.count()).sum();
         let failed: u64 = report.jobs.iter().map(|job| job.failed.len() as u64).sum();

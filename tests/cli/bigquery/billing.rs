@@ -38,6 +38,33 @@ fn a_failed_test_is_tried_again_only_after_a_growing_pause() {
 }
 
 #[test]
+fn a_plan_says_what_a_run_would_hold_back_and_does_not_cost_it() {
+    let reader =
+        "export const copies = TransformationJob({ name: 'copies', destination: BQTable({ ...totals, name: 'copies' }),
+                    query: sql`SELECT * FROM ${totals.atExecutionDate().invalidateAfterUpstreamChanged()}` });";
+    let fake = Fake::new(&(tested(PIPELINE) + reader));
+    fake.service().rules.bytes_per_execution = Some(GIGABYTE);
+    // The number of executions that the plan and then the run agree to build.
+    let agree = |now: &str, code: i32| {
+        let plan = fake.run_at(now, &["run", "--plan", "--cost", "--format", "json"]).ok().json();
+        let run = fake.run_at(now, &["run", "--format", "json"]).exits(code).json();
+        assert_eq!(plan["executions"].to_string().replace("planned", "done"), run["executions"].to_string());
+        let costed = plan["cost"]["jobs"].as_array().unwrap().iter().map(|job| job["executions"].as_u64().unwrap());
+        costed.sum::<u64>()
+    };
+    fake.service().deliver("2025-01-02", "bad");
+    fake.run(&["run"]).exits(1);
+    assert_eq!(agree("2025-01-04T00:15", 1), 0);
+    let plan = fake.run_at("2025-01-04T00:15", &["run", "--plan"]).ok();
+    plan.says("the next try is at 2025-01-04 01:00 UTC").says("0 partitions of 0 jobs, 2 held back");
+    fake.service().deliver("2025-01-03", "corrected");
+    assert_eq!(agree("2025-01-04T00:30", 1), 2);
+    fake.run_at("2025-01-04T01:00", &["run", "--plan"]).ok().says("Plan: 2 partitions of 2 jobs.");
+    fake.service().deliver("2025-01-02", "good");
+    assert_eq!(agree("2025-01-04T00:45", 0), 2);
+}
+
+#[test]
 fn a_failure_is_tried_again_at_once_when_what_led_to_it_changes() {
     let fake = Fake::new(&tested(PIPELINE));
     let run = |code| billed(&fake, "2025-01-04", &["run"], code);
@@ -198,4 +225,16 @@ fn a_budget_holds_when_a_dry_run_is_wrong() {
     fake.refuse(usize::MAX, |request| request.json["configuration"]["dryRun"] == true, free);
     fake.run(&["run", "--max-bytes", "1.5 GB"]).exits(2).says("would pass the run's budget");
     assert_eq!(fake.service().bill.bytes, GIGABYTE + MINIMUM);
+}
+
+#[test]
+fn a_run_says_when_nothing_would_ever_rebuild_a_table() {
+    let job = "const sheet = BQSourceTable({ dataset: ds, name: 'sheet', schema: [BQField('n', T.Integer)] });
+      export const copy = TransformationJob({ name: 'copy', query: sql`SELECT n FROM ${sheet}`,
+        destination: BQTable({ dataset: ds, name: 'copy' }) });";
+    let fake = Fake::new(job);
+    fake.service().put_table("sheet", json!({ "type": "EXTERNAL" }));
+    fake.run(&["run"]).ok().says("`copy` reads d.sheet, which has no version").says("FullRefreshJob");
+    fake.project.define(&job.replace("TransformationJob", "FullRefreshJob"));
+    assert!(!fake.run(&["run"]).ok().stderr.contains("no version"));
 }

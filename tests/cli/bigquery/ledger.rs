@@ -79,8 +79,11 @@ fn an_idle_run_of_two_hundred_tables_over_three_years_downloads_a_row_or_two_for
     let mut service = fake.service();
     let records = service.ledger.clone();
     for name in (0..199).map(|n| format!("t{n}")) {
-        let subject = [json!(format!("p.d.{name}")), service.table(&name)["creationTime"].clone()];
-        service.ledger.extend(records.iter().map(|row| [&subject[..], &row[2..]].concat()));
+        let created = service.table(&name)["creationTime"].as_str().unwrap().to_owned();
+        service.ledger.extend(records.iter().map(|row| {
+            let prefix = row[1].as_str().unwrap().trim_end_matches(|it: char| it.is_ascii_digit());
+            [&[json!(format!("p.d.{name}")), json!(format!("{prefix}{created}"))], &row[2..]].concat()
+        }));
     }
     drop(service);
     let download = |records: usize| {

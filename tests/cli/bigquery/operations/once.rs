@@ -114,6 +114,7 @@ fn a_failure_is_never_retried_and_holds_back_only_its_readers() {
     // Any other job would be replaced after this error.
     fake.service().errors = vec![("CALL", "backendError", "Backend error")];
     assert_eq!(fake.tick(1), "best skipped, score failed, totals done");
+    assert_eq!(fake.did(NOW, &["run", "--plan"], 0), "best skipped, score failed");
     fake.run_at("2025-02-01", &["run", "score+"])
         .exits(1)
         .says("Backend error (job datoria_operation_")
