@@ -17,7 +17,8 @@ pub fn print(notice: Notice) {
             format!("note: not built or loaded yet: {}", some_of(&names))
         }
         Notice::MigrationPending(change) => {
-            let by = if change.is_breaking() { "`datoria migrate --force`" } else { "the next run" };
+            let safely = if change.is_rename_by_copy() { "`datoria migrate`" } else { "the next run" };
+            let by = if change.is_breaking() { "`datoria migrate --force`" } else { safely };
             format!("note: {} awaits {by}: {}", change.object(), change.summary())
         }
         Notice::SeedPending(table) => {
