@@ -47,10 +47,21 @@ impl Lowering<'_> {
 
     pub fn in_subquery(&mut self, value: Sql, query: &Query) -> Result<Sql> {
         if has_plain_equality(&value.ty) {
+            let earlier_reads: usize = self.reads.values().sum();
             let ((select, item), traits) = self.observe(|this| this.subquery_rows(query))?;
             let [value, item] = self.comparable([&value, &item])?;
             let items = select.project(&[(self.name('c'), item.text)]);
-            let text = format!("({value} IN ({items}))");
+            // If the items come from a CTE, DuckDB fails to bind a value that reads an outer row, and may crash. So that
+            // value becomes a column first. In a join's condition any value may be one, since the join may turn lateral.
+            let reads_cte = traits.reach.is_none() && self.reads.values().sum::<usize>() > earlier_reads;
+            let is_in_join = self.place.beneath.is_none() && value.traits.reach.is_some();
+            let text = if reads_cte && !value.traits.volatile && (is_in_join || value.traits.is_correlated(self.depth))
+            {
+                let column = self.name('c');
+                format!("(SELECT {column} IN ({items}) FROM (SELECT {value} AS {column}))")
+            } else {
+                format!("({value} IN ({items}))")
+            };
             // In a filter, DuckDB would make this a join on the value, which may be NULL, and on all that the subquery
             // reads of this row. `condition.rs` says why an array must not be among that.
             let may_read_array = traits.reach.is_some() && self.has_array();
