@@ -125,13 +125,12 @@ fn drop_orphaned_tests(draft: &mut Draft) {
                     draft.nodes[index].body = Body::DataTest { warns: test.warns };
                 }
             }
-            Body::UnitTest(test) => {
+            Body::UnitTest(test)
                 if !node(test.subject).has_own_query()
-                    || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation())
-                {
-                    draft.nodes[index]
-                        .skip("Its model has no query in the new project, or one of its inputs is not a table.");
-                }
+                    || test.fixtures.iter().any(|(input, _)| !node(*input).is_relation()) =>
+            {
+                draft.nodes[index]
+                    .skip("Its model has no query in the new project, or one of its inputs is not a table.");
             }
             _ => {}
         }

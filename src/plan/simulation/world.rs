@@ -144,7 +144,7 @@ impl World {
                 stored.rows.iter_mut().for_each(|row| row.1[column] = 0);
             }
             let query = &self.graph.jobs[self.graph.find(&id(index)).unwrap()].query;
-            let (notes, _) = damage.notes(self.facts.ledgers.entry(id(index)).or_default(), query);
+            let (notes, _) = damage.notes(self.facts.ledgers.entry(id(index)).or_default(), query, false);
             self.write(vec![(id(index), notes)]);
         }
     }
