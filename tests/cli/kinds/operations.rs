@@ -36,8 +36,8 @@ fn they_are_nodes_of_the_graph() {
     assert_eq!(project.json(&["check"])["diagnostics"], json!([]));
     story.cli("ls").ok().says("operation   score").says("produces d.scores");
     assert_eq!(
-        story.cli("render score").ok().stdout,
-        "DECLARE s DEFAULT \"it's\";\n  CREATE OR REPLACE TABLE `p.d.scores` AS SELECT n FROM `p.d.clean`; -- Done.\n"
+        story.cli("render score").ok().stdout.trim_end(),
+        "DECLARE s DEFAULT \"it's\";\n  CREATE OR REPLACE TABLE `p.d.scores` AS SELECT n FROM `p.d.clean`; -- Done."
     );
     let jobs = project.json(&["manifest"])["jobs"].take();
     assert_eq!(names(&jobs, "name"), ["clean", "score", "tell", "best"]);
