@@ -19,11 +19,11 @@ import {
   expect,
   fragments,
   Invalidation,
+  Operation,
   Reclassify,
   StringIdent,
   sql,
   TestRelation,
-  Operation,
   TransformationJob,
   UnitTest,
 } from "@datoria/sdk";

@@ -81,6 +81,7 @@ fn writes(request: &Request) -> bool {
 
 #[test]
 fn a_rename_survives_a_stop_after_any_of_its_writes() {
+    let option = Regex::new("renamedFrom: '\\w+',?").unwrap();
     for allowed in 0.. {
         let fake = built();
         fake.project.define(&renamed());
@@ -105,7 +106,7 @@ fn a_rename_survives_a_stop_after_any_of_its_writes() {
         assert_eq!(fake.service().table("sums")["schema"]["fields"][1]["name"], "sum");
         if has_finished {
             assert!(allowed >= 6, "only {allowed} writes were seen");
-            fake.project.define(&Regex::new("renamedFrom: '\\w+',?").unwrap().replace_all(&renamed(), ""));
+            fake.project.define(&option.replace_all(&renamed(), ""));
             assert_settled(&fake, &["run"]);
             fake.service().deliver("2025-01-02", "corrected");
             let rebuilt = fake.json(&["run"])["executions"].take();
