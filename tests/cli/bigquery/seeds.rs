@@ -92,7 +92,8 @@ fn a_sandbox_never_writes_the_real_seed() {
     commit(&fake.project);
     fake.project.define(&format!("{SEEDS}{job}"));
     assert_eq!(writes(&fake, &["sandbox"], 0), 1);
-    assert_eq!(fake.project.json(&["sandbox", "--plan"])["changes"], json!([{ "object": "p.d.j", "reason": "new" }]));
+    let changes = fake.project.json(&["sandbox", "--plan"])["changes"].take();
+    assert_eq!(changes, json!([{ "object": "p.d.j", "reason": "new", "columns": null }]));
 }
 
 #[test]
