@@ -199,24 +199,40 @@ def capture(sql: str) -> None:
         file.write(json.dumps({"sql": sql, **named}) + "\n")
 
 
+# The emulator takes minutes over a query that is much longer, and holds up every other request meanwhile.
+LONGEST_QUERY = 64_000
+
+
+async def refuse_as_too_large(send: Any) -> None:
+    message = "The query is too large for the emulator."
+    error = {"code": 400, "message": message, "errors": [{"reason": "invalid", "message": message}]}
+    await send({"type": "http.response.start", "status": 400, "headers": [(b"content-type", b"application/json")]})
+    await send({"type": "http.response.body", "body": json.dumps({"error": error}).encode()})
+
+
 def capturing(app: Any) -> Any:
     """Captures the query of each job and view before the emulator gets it."""
 
     async def serve(scope: dict[str, Any], receive: Any, send: Any) -> None:
-        body = bytearray()
+        if scope["type"] != "http" or scope["path"].startswith("/upload"):
+            await app(scope, receive, send)
+            return
+        messages = [await receive()]
+        while messages[-1].get("more_body"):
+            messages.append(await receive())
+        body = b"".join(message.get("body", b"") for message in messages)
+        request = json.loads(body) if body.startswith(b"{") else {}
+        holder = request.get("view") or request.get("configuration", {}).get("query") or {}
+        if sql := holder.get("query"):
+            await asyncio.to_thread(capture, sql)
+            if len(sql) > LONGEST_QUERY:
+                await refuse_as_too_large(send)
+                return
 
-        async def listen() -> Any:
-            message = await receive()
-            body.extend(message.get("body", b""))
-            if not message.get("more_body") and body.startswith(b"{") and not scope["path"].startswith("/upload"):
-                request = json.loads(body)
-                holder = request.get("view") or request.get("configuration", {}).get("query") or {}
-                if sql := holder.get("query"):
-                    await asyncio.to_thread(capture, sql)
-                body.clear()
-            return message
+        async def replay() -> Any:
+            return messages.pop(0) if messages else await receive()
 
-        await app(scope, listen, send)
+        await app(scope, replay, send)
 
     return serve
 
