@@ -24,7 +24,7 @@ from measure import BenchError, Sample
 from pipeline import Pipeline
 from report import Result, Results
 from tools.bare import BareDuckDb, DuckDbInMemory
-from tools.base import Tool
+from tools.base import DEFAULT_HOME, Tool
 from tools.dataform import Dataform
 from tools.datoria import Datoria
 from tools.dbt import Dbt
@@ -47,14 +47,13 @@ def positive(text: str) -> int:
 
 def arguments() -> tuple[argparse.Namespace, list[Work]]:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "datoria-bench"
     names = [work.name for work in works(Pipeline(1), Pipeline(1), 1)]
     parser.add_argument("binary", type=Path, help="a release build of datoria")
     parser.add_argument("--works", nargs="+", default=["*"], metavar="GLOB", help=f"of {', '.join(names)}")
     parser.add_argument("--tools", nargs="+", default=list(TOOLS), choices=list(TOOLS), help="which to measure")
     parser.add_argument("--repeats", type=positive, default=3, help="timed runs of each")
     parser.add_argument("--reuse-peers", action="store_true", help="take a peer's saved timing of the same work")
-    parser.add_argument("--home", type=Path, default=cache, help="for the peers, the projects and saved timings")
+    parser.add_argument("--home", type=Path, default=DEFAULT_HOME, help="for the peers, the projects and saved timings")
     parser.add_argument("--check-jobs", type=positive, default=1000, help="jobs to check")
     parser.add_argument("--run-jobs", type=positive, default=20, help="jobs to run")
     parser.add_argument("--days", type=positive, default=365, help="days to run")

@@ -18,6 +18,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from measure import BenchError, Sample, measure
+from tools.base import DEFAULT_HOME
 from tools.dbt import Dbt
 
 START = date(2024, 1, 1)
@@ -162,13 +163,12 @@ def write_days(path: Path, days: range, rows_per_day: int, keys: int) -> Path:
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "datoria-bench"
     parser.add_argument("binary", type=Path, help="a release build of datoria")
     parser.add_argument(
         "--tools", nargs="+", default=["datoria", "dbt"], choices=["datoria", "dbt"], help="which to run"
     )
     parser.add_argument("--repeats", type=int, default=3, help="timed first builds, and timed new days")
-    parser.add_argument("--home", type=Path, default=cache, help="for dbt and the projects")
+    parser.add_argument("--home", type=Path, default=DEFAULT_HOME, help="for dbt and the projects")
     parser.add_argument("--days", type=int, default=365, help="in the log at first")
     parser.add_argument("--rows-per-day", type=int, default=10_000, help="in the log")
     parser.add_argument("--keys", type=int, default=100_000, help="over which the rows are spread")

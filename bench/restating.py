@@ -22,7 +22,7 @@ from compare import positive
 from measure import BenchError, Sample
 from pipeline import SOURCE, Job, Pipeline, job_name
 from tools.bare import BareDuckDb
-from tools.base import Tool
+from tools.base import DEFAULT_HOME, Tool
 from tools.datoria import Datoria
 from tools.sqlmesh import SqlMesh
 
@@ -86,12 +86,11 @@ print(json.dumps({name: database.sql(count.format(name)).fetchone()[0] for name,
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "datoria-bench"
     names = [Datoria.name, SqlMesh.name]
     parser.add_argument("binary", type=Path, help="a release build of datoria")
     parser.add_argument("--tools", nargs="+", default=names, choices=names, help="which to measure")
     parser.add_argument("--repeats", type=positive, default=3, help="timed edits")
-    parser.add_argument("--home", type=Path, default=cache, help="for the peers and the projects")
+    parser.add_argument("--home", type=Path, default=DEFAULT_HOME, help="for the peers and the projects")
     parser.add_argument("--jobs", type=positive, default=20, help="jobs in all")
     parser.add_argument("--days", type=positive, default=365, help="days that each job has built")
     parser.add_argument("--rows-per-day", type=positive, default=1000, help="in the source, and so in every job")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import sys
 from abc import ABC, abstractmethod
@@ -15,6 +16,8 @@ from pipeline import Job, Pipeline
 
 # The release that datoria links, so that all run on one engine.
 DUCKDB = "duckdb==1.5.6"
+# Where the peers are installed and the projects written, unless `--home` says otherwise.
+DEFAULT_HOME = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "datoria-bench"
 
 Digest = list[list[int]]
 
